@@ -1,0 +1,1 @@
+"""Firmware for a beacon: the waveform and the loop that plays it."""

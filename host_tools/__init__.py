@@ -1,0 +1,1 @@
+"""The host side of Tonetrail. Only `host_tools.api` is public."""

@@ -1,0 +1,1 @@
+"""The `tonetrail` command: one module a subcommand."""

@@ -1,0 +1,86 @@
+"""Finds the subcommand, and turns failures into one message and an exit code."""
+
+import importlib
+import importlib.util
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from host_tools.cli.console import say
+from host_tools.errors import TonetrailError, TonetrailWarning
+
+# Each is a module here with a `command` function, or with an `app` of further commands.
+PANELS = {
+    "Try it": ("demo", "simulate", "tone", "scan"),
+    "Boards": ("flash", "doctor", "bench-device"),
+    "Trials": ("site", "survey", "record", "live", "trial", "report"),
+    "Recordings": (
+        "locate", "displacement", "gait", "bearing", "relative", "neighbours", "compare", "info", "decode",
+    ),
+}  # fmt: skip
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(version("tonetrail"))
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Indoor positioning from cheap speakers that never talk to each other.
+
+    Example: tonetrail demo --out demo
+    """
+
+
+def build_app(wanted: str | None = None) -> typer.Typer:
+    """The command line, with only the subcommand `wanted` loaded if there is one of that name."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_options)
+    panel_of = {name: panel for panel, names in PANELS.items() for name in names}
+    for name in [wanted] if wanted in panel_of else panel_of:
+        if not importlib.util.find_spec(f"host_tools.cli.{name.replace('-', '_')}"):
+            continue  # TEMPORARY
+        module = importlib.import_module(f"host_tools.cli.{name.replace('-', '_')}")
+        if hasattr(module, "app"):
+            app.add_typer(module.app, name=name, rich_help_panel=panel_of[name])
+        else:
+            app.command(name, rich_help_panel=panel_of[name])(module.command)
+    return app
+
+
+def main() -> None:
+    # Our matrices are small: BLAS threads only fight each other.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    warnings.simplefilter("always", TonetrailWarning)
+    warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+    try:
+        build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="tonetrail")
+    except TonetrailError as error:
+        say(f"error: {error}")
+        sys.exit(1)
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        say(f"error: {where}{error.strerror or error}. Check the path, its permissions and the free space.")
+        sys.exit(1)
+    except MemoryError:
+        say("error: out of memory. Close other programs, or work on a shorter recording.")
+        sys.exit(1)
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Boards on a cable or a radio link."""

@@ -1,0 +1,157 @@
+"""Decoded packets, as arrays: all that a solver sees of a recording.
+
+Times are seconds on the wrist's audio clock, from the first sample, with the receiver's own delays
+removed. They rise within each table, across reboots too. Whatever was lost has no row.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+BASEBAND_RATE_HZ = 375.0
+
+
+def _column(dtype: type = float, *shape: int) -> Any:
+    return field(default_factory=lambda: np.empty((0, *shape), dtype))
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of one length, in the order of `t_s`."""
+
+    t_s: np.ndarray = _column()
+
+    def __len__(self) -> int:
+        return len(self.t_s)
+
+    def rows(self, which: slice | np.ndarray) -> Self:
+        return replace(self, **{column.name: getattr(self, column.name)[which] for column in fields(self)})
+
+    def between(self, start_s: float, end_s: float) -> Self:
+        return self.rows(slice(*np.searchsorted(self.t_s, [start_s, end_s])))
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        parts = [part for part in parts if len(part)] or [cls()]
+        return cls(**{c.name: np.concatenate([getattr(part, c.name) for part in parts]) for c in fields(cls)})
+
+
+@dataclass(frozen=True)
+class Phase(Table):
+    """One beacon's PLL. The sound is `cos(2π (frequency_hz t + cycles))`, so approach raises `cycles`."""
+
+    cycles: np.ndarray = _column()
+    doppler_hz: np.ndarray = _column()
+    """The rate of `cycles`."""
+    lock: np.ndarray = _column(np.int64)
+    """-1 while unlocked. `cycles` is continuous only between rows with the same number."""
+    snr_db: np.ndarray = _column()
+    level_dbfs: np.ndarray = _column()
+
+
+@dataclass(frozen=True)
+class Baseband(Table):
+    """One beacon's band at `BASEBAND_RATE_HZ`. The sound is `Re(iq exp(2πj frequency_hz t))`, full scale 1."""
+
+    iq: np.ndarray = _column(np.complex64)
+
+
+@dataclass(frozen=True)
+class Arrivals(Table):
+    """When the first pulse of a period, or a chirp, began to arrive."""
+
+    strength: np.ndarray = _column()
+    """Normalised correlation, 0 to 1."""
+
+
+@dataclass(frozen=True)
+class ImuTotals(Table):
+    """The IMU, integrated on the wrist with no correction, in the frame that the gyroscope holds still."""
+
+    attitude: np.ndarray = _column(float, 4)
+    """Unit quaternions, scalar first, from the device's frame to the held one."""
+    velocity_m_s: np.ndarray = _column(float, 3)
+    """Running integral of specific force (gravity included), in the held frame."""
+    run: np.ndarray = _column(np.int64)
+    """Totals may be subtracted only between rows with the same number."""
+
+
+@dataclass(frozen=True)
+class Steps(Table):
+    """One row a footfall."""
+
+
+@dataclass(frozen=True)
+class Swings(Table):
+    """One row a forward swing of the arm; `t_s` is its middle."""
+
+    rear_s: np.ndarray = _column()
+    front_s: np.ndarray = _column()
+
+
+@dataclass(frozen=True)
+class Gaps(Table):
+    """Stretches with something missing, from `t_s` to `end_s`."""
+
+    end_s: np.ndarray = _column()
+    cause: np.ndarray = _column(np.str_)
+    """"link" (packets lost), "imu", "audio" or "reboot". The last two break every beacon's phase."""
+
+
+@dataclass(frozen=True)
+class Status(Table):
+    load: np.ndarray = _column()
+    """Share of the wrist's time spent working, 0 to 1."""
+    free_bytes: np.ndarray = _column(np.int64)
+    dropped_packets: np.ndarray = _column(np.int64)
+    mtu: np.ndarray = _column(np.int64)
+    shed_level: np.ndarray = _column(np.int64)
+    """0 while the wrist keeps up; higher as it leaves out more work."""
+
+
+@dataclass(frozen=True)
+class Carrier:
+    frequency_hz: float
+    phase: Phase = field(default_factory=Phase)
+    baseband: Baseband = field(default_factory=Baseband)
+    pulses: Arrivals = field(default_factory=Arrivals)
+
+
+@dataclass(frozen=True)
+class Features:
+    carriers: tuple[Carrier, ...] = ()
+    imu: ImuTotals = field(default_factory=ImuTotals)
+    steps: Steps = field(default_factory=Steps)
+    swings: Swings = field(default_factory=Swings)
+    chirps: Arrivals = field(default_factory=Arrivals)
+    gaps: Gaps = field(default_factory=Gaps)
+    status: Status = field(default_factory=Status)
+
+    def carrier(self, frequency_hz: float) -> Carrier:
+        """The carrier at this frequency; an empty one if the wrist did not follow it."""
+        followed = (c for c in self.carriers if abs(c.frequency_hz - frequency_hz) < 1)
+        return next(followed, Carrier(frequency_hz))
+
+    @property
+    def end_s(self) -> float:
+        tables = [self.imu, self.status, *(carrier.phase for carrier in self.carriers)]
+        return max((float(table.t_s[-1]) for table in tables if len(table)), default=0.0)
+
+    @classmethod
+    def join(cls, parts: Sequence["Features"]) -> "Features":
+        """Consecutive stretches of one stream, as one."""
+        carriers = []
+        for frequency_hz in dict.fromkeys(c.frequency_hz for part in parts for c in part.carriers):
+            each = [part.carrier(frequency_hz) for part in parts]
+            carriers.append(Carrier(frequency_hz, **_join_tables(Carrier(frequency_hz), each)))
+        return cls(tuple(carriers), **_join_tables(cls(), parts))
+
+
+def _join_tables(empty: Any, parts: Sequence[Any]) -> dict[str, Any]:
+    return {
+        name: table.join([getattr(part, name) for part in parts])
+        for name, table in vars(empty).items()
+        if isinstance(table, Table)
+    }

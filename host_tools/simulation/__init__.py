@@ -1,0 +1,1 @@
+"""Seeded scenes with known truth, rendered to sound and IMU readings."""
