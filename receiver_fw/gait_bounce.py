@@ -1,0 +1,70 @@
+"""Finds the body's bounce at each footfall in the vertical acceleration."""
+
+# Two such poles pass a walk's 1.5 to 2.5 Hz and damp the heel's jolt and a vehicle's rattle.
+_SMOOTHING_S = 0.06
+# What those poles delay a bounce by, at a walk's cadence.
+_DELAY_S = 0.1
+# Trough to peak, after smoothing. A slow, soft walk gives about 1.5.
+_LEAST_BOUNCE_M_S2 = 1.0
+# A ripple below this share of the recent bounces is part of a step, not another.
+_RIPPLE_SHARE = 0.3
+_SIZE_MEMORY_S = 1.5
+# A walk's level acceleration is about as large as its vertical; a shake's is many times larger.
+_MOST_LEVEL_PER_BOUNCE = 1.0
+# A hand always wobbles, where a seat or a dashboard hardly tilts; and no arm tilts this fast and is steady.
+_LEAST_TILTING_RAD_S = 0.05
+_MOST_TILTING_RAD_S = 3.0
+_NEVER_S = 10.0
+
+
+class Bounces:
+    def __init__(self) -> None:
+        self._once = self._twice = self._before = 9.81
+        self._trough = self._peak = 9.81
+        self._rising = False
+        self._peak_age_s = 0.0
+        self._recent_m_s2 = 0.0
+        self._level_power = self._tilting_power = 0.0
+
+    def update(self, dt: float, upward: float, level_power: float, tilting_power: float) -> "float | None":
+        """The age of the peak that has just proved to be one, if a footfall could have made it.
+
+        The powers are the squares of the level specific force and of the level angular rate.
+        """
+        pull = dt / (dt + _SMOOTHING_S)
+        earlier, last = self._before, self._twice
+        self._once += (upward - self._once) * pull
+        self._before, self._twice = last, last + (self._once - last) * pull
+        value = self._twice
+
+        pull = dt / (dt + 0.4)
+        self._level_power += (level_power - self._level_power) * pull
+        self._tilting_power += (tilting_power - self._tilting_power) * pull
+        self._recent_m_s2 *= 1 - dt / _SIZE_MEMORY_S
+        ripple = max(_LEAST_BOUNCE_M_S2 * 0.6, self._recent_m_s2 * _RIPPLE_SHARE)
+
+        if not self._rising:
+            self._trough = min(self._trough, value)
+            if value > self._trough + ripple:
+                self._rising, self._peak, self._peak_age_s = True, value, 0.0
+            return None
+        if value >= self._peak:
+            self._peak, self._peak_age_s = value, 0.0
+            return None
+        if self._peak_age_s == 0:  # the top of the parabola through the last three
+            self._peak_age_s = dt * 0.5 * (value - earlier) / (earlier - 2 * last + value)
+        self._peak_age_s = min(self._peak_age_s + dt, _NEVER_S)
+        if value > self._peak - ripple:
+            return None
+
+        size = self._peak - self._trough
+        self._rising, self._trough = False, value
+        self._recent_m_s2 = max(self._recent_m_s2, size)
+        if (
+            size > _LEAST_BOUNCE_M_S2
+            and self._peak_age_s < 0.6
+            and self._level_power < (size * _MOST_LEVEL_PER_BOUNCE) ** 2
+            and _LEAST_TILTING_RAD_S**2 < self._tilting_power < _MOST_TILTING_RAD_S**2
+        ):
+            return self._peak_age_s + dt * 0.5 + _DELAY_S
+        return None
