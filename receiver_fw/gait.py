@@ -8,7 +8,7 @@ A swinging arm reverses once a step (`gait_swing`); a device held steadily bounc
 from math import sqrt
 
 from receiver_fw.gait_bounce import Bounces
-from receiver_fw.gait_rhythm import Rhythm
+from receiver_fw.gait_rhythm import Rhythm, Steps
 from receiver_fw.gait_swing import HalfSwing, Swings
 
 TYPE_CHECKING = False
@@ -21,8 +21,6 @@ _TICK_S = 0.035
 _LONGEST_SPAN_S = 0.3
 # Long enough to average a stride's accelerations away, short enough for an uncalibrated gyroscope.
 _VERTICAL_MEMORY_S = 1.5
-# A reversal is known late, so a bounce waits this long to see whether the arm marked the same step.
-_BOUNCE_WAIT_S = 0.6
 
 
 class Gait:
@@ -42,8 +40,9 @@ class Gait:
         self._memory_s = 0.0
         self._swings = Swings()
         self._bounces = Bounces()
-        self._rhythm = Rhythm(self._report)
-        self._waiting_bounce_ages_s: list[float] = []
+        self._swing_rhythm = Rhythm(self._report_reversal)
+        self._bounce_rhythm = Rhythm(self._report_bounce)
+        self._steps = Steps(self._on_step)
 
     def update(self, span_s: float, ax: float, ay: float, az: float, gx: float, gy: float, gz: float) -> None:
         """The mean specific force (m/s²) and angular rate (rad/s), in the device's frame, over `span_s`."""
@@ -85,23 +84,22 @@ class Gait:
         turned = rx * ux + ry * uy + rz * uz
         wx, wy, wz = (rx - turned * ux) * per_s, (ry - turned * uy) * per_s, (rz - turned * uz) * per_s
 
-        self._rhythm.age(dt)
+        self._steps.age(dt)
+        self._swing_rhythm.age(dt)
         half = self._swings.update(dt, (ux, uy, uz), (ax, ay, az), (wx, wy, wz), turned)
         if half:
-            self._rhythm.offer(half.end_age_s + half.length_s, None)
-            self._rhythm.offer(half.end_age_s, half)
+            self._swing_rhythm.offer(half.end_age_s + half.length_s, 1.0, None)
+            self._swing_rhythm.offer(half.end_age_s, 1.0, half)
 
-        waiting = self._waiting_bounce_ages_s
-        for index in range(len(waiting)):
-            waiting[index] += dt
-        level_power, tilting_power = ax * ax + ay * ay + az * az, wx * wx + wy * wy + wz * wz
-        bounce_age_s = self._bounces.update(dt, upward, level_power, tilting_power)
-        if bounce_age_s is not None:
-            waiting.append(bounce_age_s)
-        if waiting and waiting[0] > _BOUNCE_WAIT_S:
-            self._rhythm.offer(waiting.pop(0), None)
+        self._bounce_rhythm.age(dt)
+        bounce = self._bounces.update(dt, upward, ax * ax + ay * ay + az * az, wx * wx + wy * wy + wz * wz)
+        if bounce:
+            self._bounce_rhythm.offer(bounce[0], bounce[1], None)
 
-    def _report(self, age_s: float, half: "HalfSwing | None") -> None:
-        self._on_step(age_s)
+    def _report_reversal(self, age_s: float, step_s: float, half: "HalfSwing | None") -> None:
+        self._steps.add(age_s, step_s)
         if half and half.straight and self._swings.is_forward(half):
             self._on_swing(age_s + half.length_s, age_s + half.middle_to_end_s, age_s)
+
+    def _report_bounce(self, age_s: float, step_s: float, half: "HalfSwing | None") -> None:
+        self._steps.add_unless_marked(age_s, step_s)

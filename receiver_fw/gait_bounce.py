@@ -6,14 +6,19 @@ _SMOOTHING_S = 0.06
 _DELAY_S = 0.1
 # Trough to peak, after smoothing. A slow, soft walk gives about 1.5.
 _LEAST_BOUNCE_M_S2 = 1.0
+# A road seldom bounces a car this hard. Smaller bounces are weaker evidence of a walk, in proportion.
+_SURE_BOUNCE_M_S2 = 2.2
 # A ripple below this share of the recent bounces is part of a step, not another.
 _RIPPLE_SHARE = 0.3
 _SIZE_MEMORY_S = 1.5
-# A walk's level acceleration is about as large as its vertical; a shake's is many times larger.
-_MOST_LEVEL_PER_BOUNCE = 1.0
-# A hand always wobbles, where a seat or a dashboard hardly tilts; and no arm tilts this fast and is steady.
-_LEAST_TILTING_RAD_S = 0.05
-_MOST_TILTING_RAD_S = 3.0
+# A walk's level acceleration is about as large as its bounce, plus what the arm's swing explains.
+# A shake's is several times larger.
+_MOST_LEVEL_PER_BOUNCE = 1.2
+_MOST_LEVEL_PER_TILTING_M_S = 3.0
+# A hand always wobbles, where a seat or a dashboard hardly tilts: there a bounce counts half.
+_LEAST_TILTING_RAD_S = 0.08
+_POWER_MEMORY_S = 0.5
+_LONGEST_FALL_S = 0.5
 _NEVER_S = 10.0
 
 
@@ -26,8 +31,10 @@ class Bounces:
         self._recent_m_s2 = 0.0
         self._level_power = self._tilting_power = 0.0
 
-    def update(self, dt: float, upward: float, level_power: float, tilting_power: float) -> "float | None":
-        """The age of the peak that has just proved to be one, if a footfall could have made it.
+    def update(
+        self, dt: float, upward: float, level_power: float, tilting_power: float
+    ) -> "tuple[float, float] | None":
+        """The age and weight (0 to 1) of a peak that has just passed, if a footfall could have made it.
 
         The powers are the squares of the level specific force and of the level angular rate.
         """
@@ -37,7 +44,7 @@ class Bounces:
         self._before, self._twice = last, last + (self._once - last) * pull
         value = self._twice
 
-        pull = dt / (dt + 0.4)
+        pull = dt / (dt + _POWER_MEMORY_S)
         self._level_power += (level_power - self._level_power) * pull
         self._tilting_power += (tilting_power - self._tilting_power) * pull
         self._recent_m_s2 *= 1 - dt / _SIZE_MEMORY_S
@@ -60,11 +67,9 @@ class Bounces:
         size = self._peak - self._trough
         self._rising, self._trough = False, value
         self._recent_m_s2 = max(self._recent_m_s2, size)
-        if (
-            size > _LEAST_BOUNCE_M_S2
-            and self._peak_age_s < 0.6
-            and self._level_power < (size * _MOST_LEVEL_PER_BOUNCE) ** 2
-            and _LEAST_TILTING_RAD_S**2 < self._tilting_power < _MOST_TILTING_RAD_S**2
-        ):
-            return self._peak_age_s + dt * 0.5 + _DELAY_S
-        return None
+        explained = (size * _MOST_LEVEL_PER_BOUNCE) ** 2 + self._tilting_power * _MOST_LEVEL_PER_TILTING_M_S**2
+        if self._tilting_power < _LEAST_TILTING_RAD_S**2:
+            size *= 0.5
+        if size < _LEAST_BOUNCE_M_S2 or self._peak_age_s > _LONGEST_FALL_S or self._level_power > explained:
+            return None
+        return self._peak_age_s + dt * 0.5 + _DELAY_S, min(size / _SURE_BOUNCE_M_S2, 1.0)

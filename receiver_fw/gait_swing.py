@@ -15,10 +15,10 @@ _SHORTEST_S = 0.28
 _LONGEST_S = 0.95
 # Level speed over angular rate is how far the wrist hangs below its pivot. It is about nothing for a
 # twist or a curl, and negative for a wave.
-_LEAST_HANG_M = 0.15
+_LEAST_HANG_M = 0.1
 _SPEED_MEMORY_S = 0.7
-# More heading than this in one stride is a turn.
-_MOST_TURN_RAD = 1.2
+# A walk round a tight circle stays just under this much heading a stride; more is a turn.
+_MOST_TURN_RAD = 1.75
 # Share of the evidence on which way is forward that outlives each half swing.
 _EVIDENCE_KEPT = 0.85
 _NEVER_S = 10.0
@@ -47,7 +47,8 @@ class Swings:
         self._start_age_s = self._furthest_age_s = _NEVER_S
         self._start_up = self._furthest_up = (0.0, 0.0, 1.0)
         self._turned_rad = self._turned_before_rad = 0.0
-        self._power = self._power_age_s = self._speed_by_rate = 0.0
+        self._power = self._power_age_s = 0.0
+        self._hang = self._hang_before = 0.0
 
     def is_forward(self, half: HalfSwing) -> bool:
         return half.way * self._forward_evidence > 0
@@ -80,7 +81,7 @@ class Swings:
         if onward > 0:
             if self._start_age_s < _NEVER_S:
                 self._power += rate * rate
-                self._speed_by_rate += self._speed_m_s * rate
+                self._hang += (self._speed_m_s - _LEAST_HANG_M * rate) * rate
             if self._angle_rad >= self._furthest_rad:
                 self._furthest_rad = self._angle_rad = min(self._angle_rad, 2 * _MOST_SWING_RAD)
                 self._furthest_up = up
@@ -97,7 +98,8 @@ class Swings:
         self._start_age_s, self._furthest_age_s = self._furthest_age_s, 0.0
         self._start_up, self._furthest_up = self._furthest_up, up
         self._turned_before_rad, self._turned_rad = self._turned_rad, 0.0
-        self._power = self._power_age_s = self._speed_by_rate = 0.0
+        self._hang_before, self._hang = self._hang, 0.0
+        self._power = self._power_age_s = 0.0
         return half
 
     def _follow_axis(self, dt: float, level_rate: "tuple[float, float, float]") -> float:
@@ -119,7 +121,8 @@ class Swings:
         if not (
             _SHORTEST_S < length_s < _LONGEST_S
             and _LEAST_SWING_RAD < self._furthest_rad < _MOST_SWING_RAD
-            and self._speed_by_rate > _LEAST_HANG_M * self._power > 0
+            and self._hang + self._hang_before > 0  # over both ways, the body's own speed cancels
+            and self._power > 0
         ):
             return None
 
