@@ -21,8 +21,12 @@ def config_folder() -> Path:
     return Path(os.environ.get("TONETRAIL_CONFIG") or platformdirs.user_config_dir("tonetrail", False))
 
 
+def is_name(name: str) -> bool:
+    return name.isprintable() and name == name.strip() and 0 < len(name.encode()) <= NAME_LIMIT_BYTES
+
+
 def check_name(name: str) -> None:
-    if not name or not name.isprintable() or name != name.strip() or len(name.encode()) > NAME_LIMIT_BYTES:
+    if not is_name(name):
         raise TonetrailError(
             f"{name!r} cannot be a wrist's name. Use 1 to {NAME_LIMIT_BYTES} bytes of printable text, "
             "with no space at either end."
@@ -31,6 +35,15 @@ def check_name(name: str) -> None:
 
 def new_key() -> bytes:
     return secrets.token_bytes(KEY_BYTES)
+
+
+def parse_key(text: bytes) -> bytes | None:
+    """The key that `text` spells in hex, or None if it is damaged."""
+    try:
+        key = bytes.fromhex(text.decode())
+    except ValueError:
+        return None
+    return key if len(key) == KEY_BYTES else None
 
 
 def key_path(name: str) -> Path:
@@ -60,14 +73,28 @@ def load_key(name: str) -> bytes:
         stored = json.loads(path.read_text(encoding="utf-8-sig"))
         if stored["format"] > _FORMAT:
             raise TonetrailError(f"The key file {path} is from a later release. Update Tonetrail.")
-        key = bytes.fromhex(stored["key"])
+        key = parse_key(str(stored["key"]).encode())
     except (ValueError, KeyError, TypeError):
-        key = b""
-    if len(key) != KEY_BYTES:
+        key = None
+    if key is None:
         raise TonetrailError(
             f"The key file {path} is damaged. Plug the wrist in and run 'tonetrail flash receiver' to mend it."
         )
     return key
+
+
+def key_or_none(name: str) -> bytes | None:
+    try:
+        return load_key(name)
+    except TonetrailError:
+        return None
+
+
+def forget_key(key: bytes, except_for: str) -> None:
+    """Drops the earlier name of a wrist that was renamed."""
+    for name in known_wrists():
+        if name != except_for and key_or_none(name) == key:
+            key_path(name).unlink()
 
 
 def known_wrists() -> list[str]:
