@@ -76,7 +76,7 @@ class Gait:
             if gravity != 0:  # free fall, or a reading that is no number
                 self.reset()
             return
-        ux, uy, uz = ux / gravity, uy / gravity, uz / gravity
+        up = ux, uy, uz = ux / gravity, uy / gravity, uz / gravity
 
         # Split both readings into their vertical and level parts: turning is then apart from swinging.
         upward = ax * ux + ay * uy + az * uz
@@ -86,13 +86,13 @@ class Gait:
 
         self._steps.age(dt)
         self._swing_rhythm.age(dt)
-        half = self._swings.update(dt, (ux, uy, uz), (ax, ay, az), (wx, wy, wz), turned)
+        half = self._swings.update(dt, up, (ax, ay, az), (wx, wy, wz), turned)
         if half:
             self._swing_rhythm.offer(half.end_age_s + half.length_s, 1.0, None)
             self._swing_rhythm.offer(half.end_age_s, 1.0, half)
 
         self._bounce_rhythm.age(dt)
-        bounce = self._bounces.update(dt, upward, ax * ax + ay * ay + az * az, wx * wx + wy * wy + wz * wz)
+        bounce = self._bounces.update(dt, up, upward, ax * ax + ay * ay + az * az, wx * wx + wy * wy + wz * wz)
         if bounce:
             self._bounce_rhythm.offer(bounce[0], bounce[1], None)
 

@@ -68,7 +68,8 @@ class Swings:
 
         (ux, uy, uz), (nx, ny, nz), (ax, ay, az) = up, self._axis, level_force
         along = ax * (uy * nz - uz * ny) + ay * (uz * nx - ux * nz) + az * (ux * ny - uy * nx)
-        self._speed_m_s += (along - self._speed_m_s / _SPEED_MEMORY_S) * dt
+        speed = self._speed_m_s  # a tick old, which makes up for the lead of a leaking integral
+        self._speed_m_s += (along - speed / _SPEED_MEMORY_S) * dt
 
         if self._start_age_s < _NEVER_S:
             self._start_age_s += dt
@@ -81,7 +82,7 @@ class Swings:
         if onward > 0:
             if self._start_age_s < _NEVER_S:
                 self._power += rate * rate
-                self._hang += (self._speed_m_s - _LEAST_HANG_M * rate) * rate
+                self._hang += (speed - _LEAST_HANG_M * raw_rate) * raw_rate
             if self._angle_rad >= self._furthest_rad:
                 self._furthest_rad = self._angle_rad = min(self._angle_rad, 2 * _MOST_SWING_RAD)
                 self._furthest_up = up
