@@ -1,0 +1,76 @@
+"""Runs the wrist's own code over recorded sound and motion, to make the packets that it would send."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from host_tools.errors import TonetrailError
+from receiver_fw.protocol import ACCEL_M_S2_PER_COUNT, GYRO_RAD_S_PER_COUNT
+from receiver_fw.receiver import Receiver
+from receiver_fw.timing import BLOCK_SAMPLES, SAMPLE_RATE_HZ
+
+_UNITS_PER_COUNT = np.repeat([ACCEL_M_S2_PER_COUNT, GYRO_RAD_S_PER_COUNT], 3)
+_PIECE_SAMPLES = 64 * BLOCK_SAMPLES
+
+
+def make_packets(
+    audio: np.ndarray | Iterable[np.ndarray] | None,
+    imu: np.ndarray | None,
+    carriers_hz: Sequence[float],
+    *,
+    mtu: int = 247,
+    link_bytes_per_s: int | None = None,
+    baseband: bool = True,
+    boot_id: int = 0,
+) -> Iterator[bytes]:
+    """The stream for mono 48 kHz `audio` (whole or in pieces; int16, or floats of full scale 1).
+
+    `imu` has rows of `t, ax, ay, az, gx, gy, gz` in SI units; those before the first sample are left out.
+    The link carries what is usual for its MTU unless `link_bytes_per_s` says otherwise.
+    """
+    followed = [] if audio is None else [float(hz) for hz in carriers_hz]
+    try:
+        receiver = Receiver(followed, boot_id, mtu, link_bytes_per_s, baseband)
+    except ValueError as error:
+        raise TonetrailError(f"The receiver cannot run: {error}. Change that setting.") from error
+    return _run(receiver, audio_blocks(audio), imu_readings(imu))
+
+
+def audio_blocks(audio: np.ndarray | Iterable[np.ndarray] | None) -> Iterator[bytes]:
+    """Whole blocks, as the microphone's driver gives them. A last part of a block is left out."""
+    held = b""
+    for given in () if audio is None else [audio] if isinstance(audio, np.ndarray) else audio:
+        for start in range(0, len(given), _PIECE_SAMPLES):
+            piece = given[start : start + _PIECE_SAMPLES]
+            if piece.dtype != np.int16:
+                piece = np.clip(np.rint(np.nan_to_num(piece * 32768.0)), -32768, 32767)
+            held += piece.astype("<i2").tobytes()
+            whole = len(held) - len(held) % (2 * BLOCK_SAMPLES)
+            yield from (held[at : at + 2 * BLOCK_SAMPLES] for at in range(0, whole, 2 * BLOCK_SAMPLES))
+            held = held[whole:]
+
+
+def imu_readings(imu: np.ndarray | None) -> np.ndarray:
+    """Rows of the audio sample and six counts, as the IMU's driver gives them."""
+    if imu is None:
+        return np.empty((0, 7), np.int64)
+    imu = imu[np.isfinite(imu).all(axis=1) & (imu[:, 0] >= 0)]
+    # Rounding the running sum carries each remainder forward, so a quiet sensor gains no bias.
+    sums = np.rint(np.cumsum(np.clip(imu[:, 1:] / _UNITS_PER_COUNT, -32767, 32766), axis=0))
+    counts = np.diff(sums, axis=0, prepend=np.zeros((1, 6)))
+    return np.column_stack([np.rint(imu[:, 0] * SAMPLE_RATE_HZ), counts]).astype(np.int64)
+
+
+def _run(receiver: Receiver, blocks: Iterator[bytes], readings: np.ndarray) -> Iterator[bytes]:
+    samples = np.maximum.accumulate(readings[:, 0])
+    now = taken = 0
+    while (block := next(blocks, None)) is not None or taken < len(readings):
+        now += BLOCK_SAMPLES
+        due = int(samples.searchsorted(now))
+        for reading in readings[taken:due].tolist():
+            receiver.push_imu(*reading)
+        taken = due
+        receiver.push_audio(block)
+        yield from iter(receiver.pop_packet, None)
+    receiver.flush()
+    yield from iter(receiver.pop_packet, None)

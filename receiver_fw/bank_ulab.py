@@ -1,0 +1,95 @@
+"""The front end on ulab or NumPy: an overlap-save filter bank, from audio to each beacon's band.
+
+A front end fills `iq` with 24 pairs a beacon and block, biased by 32768, and `shifts` with each
+beacon's exponent: the band, in audio counts, is `(iq - 32768) * 4 / 2**shift`.
+"""
+
+import math
+from array import array
+
+from receiver_fw.band import band_gain
+from receiver_fw.timing import BLOCK_SAMPLES, BLOCK_TICKS, SAMPLE_RATE_HZ, TICK_RATE_HZ
+
+try:
+    from ulab import numpy as np
+
+    REAL, COMPLEX = np.float, np.complex
+except ImportError:
+    import numpy as np  # type: ignore[no-redef]
+
+    REAL, COMPLEX = np.float64, np.complex128
+
+_FFT_SAMPLES = 2048
+_BINS = 32
+_OVERLAP_BYTES = 2 * (_FFT_SAMPLES - BLOCK_SAMPLES)
+_FIRST_TICK = (_BINS - BLOCK_TICKS) // 2  # the ticks at either end hold the wrapped filter
+_MIXER_BLOCKS = 125  # 4 s, in which every whole frequency comes back to its phase
+_PEAK = 16383
+_MAX_SHIFT = 16
+_LN_2 = math.log(2)
+
+# Storing a float as an integer rounds in ulab and truncates in NumPy.
+_BIAS = 32768.0 if np.array(np.array([0.75]), dtype=np.uint16)[0] else 32768.5
+
+
+def _turn(numerator: int, denominator: int) -> complex:
+    angle = 2 * math.pi * (numerator % denominator) / denominator
+    return complex(math.cos(angle), math.sin(angle))
+
+
+class UlabBank:
+    delay_samples = 256
+
+    def __init__(self, carriers_hz: "list[int]") -> None:
+        count = len(carriers_hz)
+        self.iq = array("H", [32768] * (2 * BLOCK_TICKS * count))
+        self.shifts = bytearray(count)
+        self._iq_view = np.frombuffer(self.iq, dtype=np.uint16).reshape((count, 2 * BLOCK_TICKS))
+        self._shifts_view = np.frombuffer(self.shifts, dtype=np.uint8)
+        self._window = bytearray(2 * _FFT_SAMPLES)
+        self._window_view = np.frombuffer(self._window, dtype=np.int16)
+        self._bands = np.zeros((count, _BINS), dtype=COMPLEX)
+        self._block = 0
+
+        bin_hz = SAMPLE_RATE_HZ / _FFT_SAMPLES
+        self._first_bins = [round(hz / bin_hz) - _BINS // 2 for hz in carriers_hz]
+        self._weights = []
+        mixers = []
+        for hz, first in zip(carriers_hz, self._first_bins):
+            # A real tone puts half of itself in these bins, and `iq` is a quarter of the band.
+            scale = _BINS / _FFT_SAMPLES / 2
+            gains = [scale * band_gain((first + k) * bin_hz - hz) for k in range(_BINS)]
+            self._weights.append(np.array(gains, dtype=REAL))
+            # The inverse FFT leaves the first bin at 0 Hz; this moves the carrier there instead.
+            ticks = range(_FIRST_TICK, _FIRST_TICK + BLOCK_TICKS)
+            mixers.append(
+                [_turn(first * m, _BINS) * _turn(hz * (2 * _FIRST_TICK - m), TICK_RATE_HZ) for m in ticks]
+            )
+        self._mixers = np.array(mixers, dtype=COMPLEX)
+        turns = [(hz * BLOCK_SAMPLES % SAMPLE_RATE_HZ) / SAMPLE_RATE_HZ for hz in carriers_hz]
+        self._block_angles = np.array([[-2j * math.pi * turn] for turn in turns], dtype=COMPLEX)
+
+    def skip(self, blocks: int) -> None:
+        self._block = (self._block + blocks) % _MIXER_BLOCKS
+
+    def process(self, block: bytes, active: int) -> None:
+        """Takes one block, and fills `iq` and `shifts` for the beacons in the bit mask `active`."""
+        window, bands, count = self._window, self._bands, len(self.shifts)
+        window[:_OVERLAP_BYTES] = window[-_OVERLAP_BYTES:]
+        window[_OVERLAP_BYTES:] = bytes(block)
+        spectrum = np.fft.fft(self._window_view)
+        for beacon in range(count):
+            if active >> beacon & 1:
+                first = self._first_bins[beacon]
+                bands[beacon] = np.fft.ifft(spectrum[first : first + _BINS] * self._weights[beacon])
+        mixed = bands[:, _FIRST_TICK : _FIRST_TICK + BLOCK_TICKS] * self._mixers
+        mixed = mixed * np.exp(self._block_angles * self._block)
+        self.skip(1)
+
+        pairs = np.frombuffer(mixed, dtype=REAL).reshape((count, 2 * BLOCK_TICKS))
+        peaks = np.maximum(np.max(abs(pairs), axis=1), _PEAK / 2 ** (_MAX_SHIFT + 0.5))
+        shifts = np.maximum(np.floor(np.log2(peaks * (1 / _PEAK)) * -1.0), 0.0)
+        self._shifts_view[:] = shifts
+        pairs = pairs * np.exp(shifts * _LN_2).reshape((count, 1))
+        pairs += _BIAS
+        self._iq_view[:] = pairs

@@ -1,0 +1,169 @@
+"""Gathers records into checked frames, queues them, and cuts them into packets."""
+# mypy: disable-error-code="return"
+
+from array import array
+
+from receiver_fw.native import const, micropython, ptr8, ptr16
+from receiver_fw.protocol import (
+    BLOCK_MASK,
+    CRC_BYTES,
+    CRC_START,
+    HEADER_BYTES,
+    MARK,
+    MAX_PACKET_BYTES,
+    RECORD_HEADER_BYTES,
+    VERSION,
+)
+
+_SLOTS = const(24)  # 1.2 s of a full link
+_CRC_POLYNOMIAL = const(0x1021)
+
+
+def _crc_of_byte(byte: int) -> int:
+    crc = byte << 8
+    for _ in range(8):
+        crc = (crc << 1 ^ (_CRC_POLYNOMIAL if crc & 0x8000 else 0)) & 0xFFFF
+    return crc
+
+
+_CRC_TABLE = array("H", [_crc_of_byte(byte) for byte in range(256)])
+
+
+@micropython.viper
+def _append_crc(frame: ptr8, length: int, crc: int) -> object:
+    table = ptr16(_CRC_TABLE)
+    for at in range(length):
+        crc = ((crc & 255) << 8) ^ table[(crc >> 8) ^ frame[at]]
+    frame[length] = crc & 255
+    frame[length + 1] = crc >> 8
+
+
+def put(frame: bytearray, at: int, value: int, size: int) -> None:
+    """Stores a little-endian integer, in two's complement if it is negative."""
+    for index in range(at, at + size):
+        frame[index] = value & 255
+        value >>= 8
+
+
+class FrameWriter:
+    """`add` makes room for an item in `frame`, and the stage that called it writes there."""
+
+    def __init__(self, boot_id: int) -> None:
+        self.block = 0  # the time of the records being written
+        self.dropped_packets = 0
+        self._slots = [bytearray(MAX_PACKET_BYTES - 1) for _ in range(_SLOTS)]
+        self._lengths = bytearray(_SLOTS)
+        self._oldest = self._waiting = self._part = 0
+        self.frame = self._slots[0]
+        self._packet = memoryview(bytearray(MAX_PACKET_BYTES))
+        self._boot_id = boot_id
+        self._sequence = self._audio_breaks = self._imu_breaks = 0
+        self._end = 0  # of the open frame; 0 while none is open
+        self._age_blocks = 0
+        self._record = 0  # where the last record starts
+        self._part_bytes = self._room = self._patience_blocks = 0
+
+    def resize(self, packet_bytes: int, frame_bytes: int, patience_blocks: int) -> None:
+        """A frame is sent when it is full, or has been open for `patience_blocks`."""
+        if packet_bytes - 1 != self._part_bytes:
+            self.close()
+            while self._waiting and (self._part or packet_bytes - 1 < self._part_bytes):
+                self._drop_oldest()
+        self._part_bytes = packet_bytes - 1
+        self._room = frame_bytes - CRC_BYTES
+        self._patience_blocks = patience_blocks
+
+    def add(self, kind: int, size: int, beacon: int = -1, layout: int = -1) -> int:
+        """Where to write an item. It joins the last record if it can; beacons must come in order."""
+        frame, at, record = self.frame, self._end, self._record
+        if not (
+            at > HEADER_BYTES
+            and frame[record] == kind << 4 | self._age_blocks
+            and at + size <= self._room
+            and (beacon < 0 or frame[record + 2] >> beacon == 0)
+            and (layout < 0 or frame[record + 3] == layout)
+        ):
+            head = RECORD_HEADER_BYTES + (beacon >= 0) + (layout >= 0)
+            if at + head + size > self._room:
+                self.close()
+            if not self._end:
+                self._open()
+            frame = self.frame
+            record = self._record = self._end
+            frame[record] = kind << 4 | self._age_blocks
+            if beacon >= 0:
+                frame[record + 2] = 0
+            if layout >= 0:
+                frame[record + 3] = layout
+            at = record + head
+        if beacon >= 0:
+            frame[record + 2] |= 1 << beacon
+        self._end = at + size
+        frame[record + 1] = at + size - record - RECORD_HEADER_BYTES
+        return at
+
+    def next_block(self) -> None:
+        self.block = (self.block + 1) & BLOCK_MASK
+        self._age_blocks += 1
+
+    def close_if_due(self) -> None:
+        if self._age_blocks >= self._patience_blocks:
+            self.close()
+
+    def break_audio(self, lost_blocks: int) -> None:
+        """Every later header tells of the break, so that losing packets cannot hide it."""
+        self.add(MARK, 0)
+        self.close()
+        self.block = (self.block + lost_blocks) & BLOCK_MASK
+        self._audio_breaks = (self._audio_breaks + 1) & 15
+        self._open()
+
+    def break_imu(self) -> None:
+        self.close()
+        self._imu_breaks = (self._imu_breaks + 1) & 15
+        self._open()
+
+    def close(self) -> None:
+        if not self._end:
+            return
+        _append_crc(self.frame, self._end, CRC_START)
+        self._lengths[(self._oldest + self._waiting) % _SLOTS] = self._end + CRC_BYTES
+        self._end = 0
+        self._waiting += 1
+        if self._waiting == _SLOTS:
+            self._drop_oldest()
+
+    def peek(self) -> "memoryview | None":
+        if not self._waiting:
+            return None
+        start = self._part * self._part_bytes
+        left = self._lengths[self._oldest] - start
+        size = min(left, self._part_bytes)
+        self._packet[0] = VERSION << 4 | self._part << 1 | (size == left)
+        self._packet[1 : 1 + size] = memoryview(self._slots[self._oldest])[start : start + size]
+        return self._packet[: 1 + size]
+
+    def release(self) -> None:
+        if not self._waiting:
+            return
+        self._part += 1
+        if self._part * self._part_bytes >= self._lengths[self._oldest]:
+            self._oldest = (self._oldest + 1) % _SLOTS
+            self._waiting -= 1
+            self._part = 0
+
+    def _drop_oldest(self) -> None:
+        waiting = self._waiting
+        while self._waiting == waiting:
+            self.release()
+            self.dropped_packets = (self.dropped_packets + 1) & 0xFFFF
+
+    def _open(self) -> None:
+        frame = self.frame = self._slots[(self._oldest + self._waiting) % _SLOTS]
+        put(frame, 0, self._boot_id, 2)
+        frame[2] = self._sequence
+        put(frame, 3, self.block, 3)
+        frame[6] = self._imu_breaks << 4 | self._audio_breaks
+        self._sequence = (self._sequence + 1) & 255
+        self._end = HEADER_BYTES
+        self._age_blocks = 0

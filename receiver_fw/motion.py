@@ -1,0 +1,87 @@
+"""From IMU readings to records: totals, steps and swings."""
+
+from receiver_fw import protocol
+from receiver_fw.frames import FrameWriter, put
+from receiver_fw.gait import Gait
+from receiver_fw.imu_totals import ImuIntegrator
+from receiver_fw.protocol import ACCEL_M_S2_PER_COUNT, GYRO_RAD_S_PER_COUNT
+from receiver_fw.timing import SAMPLE_MASK, SAMPLE_RATE_HZ, samples_between
+
+_LONGEST_PAUSE_SAMPLES = SAMPLE_RATE_HZ // 4  # readings further apart are not integrated across
+_GAIT_SAMPLES = 900  # four readings at 208 Hz
+_MAX_TIME_UNITS = 8191
+# Times are rounded before they are integrated, so that a total belongs exactly to its time stamp.
+_TIME_MASK = SAMPLE_MASK - (protocol.IMU_TIME_UNIT_SAMPLES - 1)
+
+
+class Motion:
+    def __init__(self, writer: FrameWriter) -> None:
+        self.interval_samples = 0  # between totals
+        self._writer = writer
+        self._integrator = ImuIntegrator()
+        self._gait = Gait(self._send_step, self._send_swing)
+        self._last_sample = -1
+        self._broken = False
+        self._wait_samples = self._gait_samples = self._lead_samples = 0
+
+    def skip(self) -> None:
+        self._broken = self._last_sample >= 0
+
+    def push(self, now: int, sample: int, ax: int, ay: int, az: int, gx: int, gy: int, gz: int) -> None:
+        """Takes a reading made at `sample`, while the audio clock reads `now`."""
+        sample = ((sample & SAMPLE_MASK) + protocol.IMU_TIME_UNIT_SAMPLES // 2) & _TIME_MASK
+        step = samples_between(sample, self._last_sample)
+        integrator, writer = self._integrator, self._writer
+        if self._last_sample < 0 or self._broken or abs(step) > _LONGEST_PAUSE_SAMPLES:
+            if self._last_sample >= 0:
+                writer.break_imu()
+                self._gait.reset()
+            self._broken = False
+            step = self._wait_samples = self._gait_samples = 0
+            integrator.forget_means()
+        elif step <= 0:
+            return
+        self._last_sample = sample
+        self._lead_samples = samples_between(sample, now)
+        integrator.advance(step, ax, ay, az, gx, gy, gz)
+
+        self._wait_samples -= step
+        if self._wait_samples <= 0:
+            self._wait_samples = max(0, self._wait_samples + self.interval_samples)
+            time = self._lead_samples // protocol.IMU_TIME_UNIT_SAMPLES
+            if abs(time) <= _MAX_TIME_UNITS:
+                at = writer.add(protocol.IMU, protocol.IMU_BYTES)
+                integrator.write(writer.frame, at, time)
+
+        self._gait_samples += step
+        if self._gait_samples >= _GAIT_SAMPLES:
+            self._feed_gait()
+
+    def _feed_gait(self) -> None:
+        mean = self._integrator.mean
+        self._gait.update(
+            self._gait_samples / SAMPLE_RATE_HZ,
+            mean(0) * ACCEL_M_S2_PER_COUNT,
+            mean(1) * ACCEL_M_S2_PER_COUNT,
+            mean(2) * ACCEL_M_S2_PER_COUNT,
+            mean(3) * GYRO_RAD_S_PER_COUNT,
+            mean(4) * GYRO_RAD_S_PER_COUNT,
+            mean(5) * GYRO_RAD_S_PER_COUNT,
+        )
+        self._integrator.forget_means()
+        self._gait_samples = 0
+
+    def _send_step(self, age_s: float) -> None:
+        self._send_times(protocol.STEPS, (age_s,))
+
+    def _send_swing(self, rear_age_s: float, middle_age_s: float, front_age_s: float) -> None:
+        self._send_times(protocol.SWINGS, (rear_age_s, middle_age_s, front_age_s))
+
+    def _send_times(self, kind: int, ages_s: "tuple[float, ...]") -> None:
+        times = [
+            round((self._lead_samples - s * SAMPLE_RATE_HZ) / protocol.GAIT_UNIT_SAMPLES) for s in ages_s
+        ]
+        if max(abs(time) for time in times) < 32768:
+            at = self._writer.add(kind, 2 * len(times))
+            for index, time in enumerate(times):
+                put(self._writer.frame, at + 2 * index, time, 2)

@@ -1,0 +1,67 @@
+"""Lets an inner loop be written once: machine code where there is viper, plain Python elsewhere.
+
+Viper loads through a pointer are unsigned, so whatever a loop stores is biased to be positive.
+Its words are 32 bits on the board, and nothing that leaves a loop may pass 30 bits.
+Viper cannot say `-> None`, so a loop with no result says `-> object`.
+"""
+
+import sys
+
+# Modules with viper loops, each after those that it imports.
+VIPER_MODULES = ("frames", "pll", "pulses", "baseband", "imu_totals")
+
+ON_MICROPYTHON = sys.implementation.name == "micropython"
+
+
+def _unchanged(thing):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+    return thing
+
+
+class micropython:
+    """MicroPython's compiler knows this decorator by name, and never calls this one."""
+
+    viper = staticmethod(_unchanged)
+
+
+const = _unchanged
+
+if ON_MICROPYTHON:
+    ptr8 = ptr16 = ptr32 = _unchanged  # type: ignore[assignment]
+else:
+    from typing import Any
+
+    class _Pointer(Any):  # type: ignore[misc]
+        """As an annotation, any buffer; as a cast, the buffer itself."""
+
+        def __new__(cls, buffer: Any) -> Any:
+            return buffer
+
+    ptr8 = ptr16 = ptr32 = _Pointer  # type: ignore[assignment]
+
+
+def _has_viper() -> bool:
+    try:
+        exec("@micropython.viper\ndef probe(): pass", {})
+    except SyntaxError:
+        return False
+    return True
+
+
+class _Module:
+    def __init__(self, names: dict) -> None:
+        for name in names:
+            setattr(self, name, names[name])
+
+
+def load_as_bytecode_if_needed() -> None:
+    """A MicroPython with no viper (WebAssembly) refuses the decorator: load the source without it."""
+    if not ON_MICROPYTHON or _has_viper():
+        return
+    folder = __file__.rsplit("/", 1)[0]
+    for name in VIPER_MODULES:
+        with open(folder + "/" + name + ".py") as file:
+            source = file.read().replace("@micropython.viper", "")
+        names = {"__name__": "receiver_fw." + name}
+        exec(source, names)
+        module = sys.modules["receiver_fw." + name] = _Module(names)  # type: ignore[assignment]
+        setattr(sys.modules["receiver_fw"], name, module)
