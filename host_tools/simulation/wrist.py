@@ -1,0 +1,32 @@
+"""A scene in memory, as the wrist would record it and send it."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from host_tools.features import Features
+from host_tools.simulation.imu import imu_blocks
+from host_tools.simulation.microphone import audio_blocks
+from host_tools.simulation.scene import Scene
+
+
+def audio(scene: Scene) -> np.ndarray:
+    return np.concatenate(list(audio_blocks(scene)))
+
+
+def imu(scene: Scene) -> np.ndarray:
+    return np.concatenate(list(imu_blocks(scene.motion, scene.imu, scene.seed)))
+
+
+def packets(scene: Scene, **link: Any) -> Iterator[bytes]:
+    from host_tools.recordings.replay import make_packets
+
+    carriers_hz = [beacon.frequency_hz for beacon in scene.site.beacons]
+    return make_packets(audio_blocks(scene), imu(scene), carriers_hz, **link)
+
+
+def features(scene: Scene, **link: Any) -> Features:
+    from host_tools.recordings.decoder import decode
+
+    return decode(packets(scene, **link))
