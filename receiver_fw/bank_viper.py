@@ -1,0 +1,230 @@
+"""The filter bank for images without ulab: the same overlap-save bank, in 32-bit integers.
+
+    48 kHz ► high-pass, keep every second sample ► real FFT of 1024, as a complex one of 512
+           ► for each beacon: 32 weighted bins ► inverse FFT ► mix down ► 750 Hz baseband
+
+Every buffer is made once, and nothing is allocated while it runs. `fixed_fft` explains the biases
+and the split products.
+"""
+
+import math
+from array import array
+
+from receiver_fw import fixed_fft
+from receiver_fw.band import band_gain
+from receiver_fw.fixed_fft import BIAS, POINTS, SHORT_POINTS, to_q14
+from receiver_fw.native import const, micropython, ptr16, ptr32
+from receiver_fw.timing import BLOCK_SAMPLES, SAMPLE_RATE_HZ
+
+# The kernels need these as literals: to viper, a constant of another module is a dictionary look-up.
+_Q = const(14)
+_LOW = const((1 << _Q) - 1)
+_Q_BIAS = const(1 << 15)
+_BINS = const(32)
+_OUTPUTS = const(24)  # of the 32 in a window; the rest wrap round
+_MIXER_STEPS = const(750)  # at 750 Hz, a whole number of hertz meets only this many phases
+
+# One half of an antisymmetric high-pass filter, from the middle outwards. It holds what would fold
+# onto a carrier (2 to 7.8 kHz) 89 dB below it. It droops, which the bins' weights undo.
+_TAP_0 = const(14968)
+_TAP_1 = const(-10672)
+_TAP_2 = const(5243)
+_TAP_3 = const(-1619)
+_TAP_4 = const(242)
+_TAP_SHIFT = const(12)  # leaves 19 bits and a sign, as much as the FFT takes
+_TAP_HISTORY = const(8)
+_TAP_DELAY_SAMPLES = 3.5
+
+_FRACTION_BITS = const(11)  # the inverse FFT gives int16 steps in Q11
+_OUTPUT_BITS = const(13)  # of I and Q before mixing, which can make one of them √2 times larger
+
+_WINDOW_SAMPLES = 4 * POINTS
+_BIN_HZ = SAMPLE_RATE_HZ / _WINDOW_SAMPLES
+_BIN_FIELDS = const(7)
+
+
+class ViperBank:
+    """Audio blocks in; `iq` and `shifts` out, exactly as `UlabBank` lays them out."""
+
+    delay_samples = (_WINDOW_SAMPLES - BLOCK_SAMPLES) // 2
+
+    def __init__(self, carriers_hz: "list[int]") -> None:
+        self.iq = array("H", [1 << 15] * (2 * _OUTPUTS * len(carriers_hz)))
+        self.shifts = bytearray(len(carriers_hz))
+        self._carriers_hz = [hz % _MIXER_STEPS for hz in carriers_hz]
+        self._bins = [_plan_bins(hz) for hz in carriers_hz]
+        self._tick = -self.delay_samples * _OUTPUTS // BLOCK_SAMPLES % _MIXER_STEPS
+
+        self._raw = array("H", bytearray(2 * (_TAP_HISTORY + BLOCK_SAMPLES)))
+        self._window = fixed_fft.make_buffer()
+        self._spectrum = fixed_fft.make_buffer()
+        self._lanes = fixed_fft.make_buffer()
+        for index in range(_TAP_HISTORY):
+            self._raw[index] = 1 << 15
+        for index in range(2 * POINTS):
+            self._window[index] = BIAS
+
+        self._twiddles = fixed_fft.make_twiddles()
+        first = (SHORT_POINTS - _OUTPUTS) // 2
+        self._places = array("H", [fixed_fft.place_of_sample(first + n) for n in range(_OUTPUTS)])
+        self._mixer = array("H", bytearray(4 * _MIXER_STEPS))
+        for step in range(_MIXER_STEPS):
+            self._mixer[2 * step] = to_q14(math.cos(2 * math.pi * step / _MIXER_STEPS))
+            self._mixer[2 * step + 1] = to_q14(math.sin(2 * math.pi * step / _MIXER_STEPS))
+
+    def process(self, block: "bytearray", active: int) -> None:
+        """Takes one block, and fills `iq` and `shifts` for the beacons whose bit is set in `active`."""
+        _slide(self._window, 2 * POINTS - BLOCK_SAMPLES // 2, BLOCK_SAMPLES // 2)
+        _halve_rate(self._raw, block, self._window, BLOCK_SAMPLES // 2)
+        if active:
+            fixed_fft.transform(self._window, self._spectrum, self._lanes, self._twiddles)
+            self._split(active)
+        self.skip(1)
+
+    def skip(self, blocks: int) -> None:
+        self._tick = (self._tick + blocks % _MIXER_STEPS * _OUTPUTS) % _MIXER_STEPS
+
+    def _split(self, active: int) -> None:
+        lanes = 0
+        for beacon in range(len(self._bins)):
+            if active >> beacon & 1:
+                _weigh_bins(self._bins[beacon], self._spectrum, self._lanes, lanes)
+                lanes += 1
+        fixed_fft.invert_short(self._lanes, lanes, self._spectrum, self._twiddles)
+        lane = 0
+        for beacon in range(len(self._bins)):
+            if active >> beacon & 1:
+                step = self._carriers_hz[beacon]
+                self.shifts[beacon] = _mix_down(
+                    self._lanes, self._places, self.iq, self._mixer, lane, beacon, step * self._tick, step
+                )
+                lane += 1
+
+
+def _plan_bins(carrier_hz: int) -> array:
+    """For each of a carrier's bins: its place, its mirror's, where it goes, a twiddle and a weight."""
+    plan = array("H")
+    first = round(carrier_hz / _BIN_HZ) - _BINS // 2
+    for k in range(first, first + _BINS):
+        radians_a_sample = 2 * math.pi * k / _WINDOW_SAMPLES
+        taps = (_TAP_0, _TAP_1, _TAP_2, _TAP_3, _TAP_4)
+        tap_gain = sum(2 * tap * math.sin(radians_a_sample * (n + 0.5)) for n, tap in enumerate(taps))
+        gain_so_far = tap_gain / (1 << _TAP_SHIFT) * 2 * POINTS
+        weight = band_gain(k * _BIN_HZ - carrier_hz) * (1 << _FRACTION_BITS) / gain_so_far
+        turn = radians_a_sample * _TAP_DELAY_SAMPLES - math.pi / 2  # undoes the taps' phase
+        plan.append(fixed_fft.place_of_bin(k))
+        plan.append(fixed_fft.place_of_bin(-k))
+        plan.append(fixed_fft.place_of_short_bin(k))
+        plan.append(to_q14(math.cos(2 * radians_a_sample)))
+        plan.append(to_q14(-math.sin(2 * radians_a_sample)))
+        plan.append(to_q14(weight * math.cos(turn)))
+        plan.append(to_q14(weight * math.sin(turn)))
+    return plan
+
+
+@micropython.viper
+def _slide(window: ptr32, kept: int, by: int) -> object:
+    old = ptr32(by * 4 + int(window))
+    while kept:
+        window[0] = old[0]
+        window = ptr32(int(window) + 4)
+        old = ptr32(int(old) + 4)
+        kept -= 1
+
+
+@micropython.viper
+def _halve_rate(raw: ptr16, block: ptr16, window: ptr32, count: int) -> object:
+    """Filters a block into the last `count` words of `window`. `raw` begins with the taps' history."""
+    bias = int(BIAS)
+    start = raw
+    end = int(POINTS) * 8 + int(window)
+    window = ptr32(end - count * 4)
+    while int(window) != end:
+        # Loads are unsigned. With the top bit flipped, differences are right all the same.
+        raw[8] = block[0] ^ 0x8000
+        raw[9] = block[1] ^ 0x8000
+        window[0] = (
+            (raw[5] - raw[4]) * _TAP_0
+            + (raw[6] - raw[3]) * _TAP_1
+            + (raw[7] - raw[2]) * _TAP_2
+            + (raw[8] - raw[1]) * _TAP_3
+            + (raw[9] - raw[0]) * _TAP_4
+            >> _TAP_SHIFT
+        ) + bias
+        raw = ptr16(int(raw) + 4)
+        block = ptr16(int(block) + 4)
+        window = ptr32(int(window) + 4)
+    for index in range(_TAP_HISTORY):
+        start[index] = raw[index]
+
+
+@micropython.viper
+def _weigh_bins(plan: ptr16, spectrum: ptr32, lanes: ptr32, lane: int) -> object:
+    """Takes one beacon's bins of the real signal out of the complex transform, into its lane."""
+    bias = int(BIAS)
+    lanes = ptr32(lane * 8 + int(lanes))
+    left = _BINS
+    while left:
+        # A bin and its mirror give the transforms of the even and of the odd samples, doubled.
+        own = ptr32(plan[0] * 4 + int(spectrum))
+        mirror = ptr32(plan[1] * 4 + int(spectrum))
+        re = own[1] + mirror[1] - bias * 4
+        im = mirror[0] - own[0]
+        cos = plan[3] - _Q_BIAS
+        sin = plan[4] - _Q_BIAS
+        re_high = re >> _Q
+        im_high = im >> _Q
+        re &= _LOW
+        im &= _LOW
+        odd_re = ((re * cos - im * sin) >> _Q) + re_high * cos - im_high * sin
+        odd_im = ((re * sin + im * cos) >> _Q) + re_high * sin + im_high * cos
+
+        re = own[0] + mirror[0] - bias * 4 + odd_re
+        im = own[1] - mirror[1] + odd_im
+        cos = plan[5] - _Q_BIAS
+        sin = plan[6] - _Q_BIAS
+        re_high = re >> _Q
+        im_high = im >> _Q
+        re &= _LOW
+        im &= _LOW
+        target = ptr32(plan[2] * 4 + int(lanes))
+        target[0] = ((re * cos - im * sin) >> _Q) + re_high * cos - im_high * sin + bias
+        target[1] = ((re * sin + im * cos) >> _Q) + re_high * sin + im_high * cos + bias
+        plan = ptr16(int(plan) + 2 * _BIN_FIELDS)
+        left -= 1
+
+
+@micropython.viper
+def _mix_down(
+    lanes: ptr32, places: ptr16, iq: ptr16, mixer: ptr16, lane: int, beacon: int, phase: int, step: int
+) -> int:
+    """Turns a lane back by `phase`, and by `step` more each sample, into `iq`. Returns its shift."""
+    bias = int(BIAS) * 2
+    lanes = ptr32(lane * 4 * _BINS + int(lanes))
+    iq = ptr16(beacon * 4 * _OUTPUTS + int(iq))
+    phase %= _MIXER_STEPS
+
+    bits = 0
+    for index in range(_OUTPUTS):
+        sample = ptr32(places[index] * 4 + int(lanes))
+        re = sample[0] - bias
+        im = sample[1] - bias
+        bits |= (re >> 31 ^ re) | (im >> 31 ^ im)
+    dropped = 0
+    while bits >> dropped >> _OUTPUT_BITS and dropped < _FRACTION_BITS + 2:
+        dropped += 1
+
+    for index in range(_OUTPUTS):
+        sample = ptr32(places[index] * 4 + int(lanes))
+        re = sample[0] - bias >> dropped
+        im = sample[1] - bias >> dropped
+        turn = ptr16(phase * 4 + int(mixer))
+        cos = turn[0] - _Q_BIAS
+        sin = turn[1] - _Q_BIAS
+        iq[0] = (re * cos + im * sin + (1 << _Q - 1) >> _Q) + 0x8000
+        iq[1] = (im * cos - re * sin + (1 << _Q - 1) >> _Q) + 0x8000
+        iq = ptr16(int(iq) + 4)
+        phase += step
+        if phase >= _MIXER_STEPS:
+            phase -= _MIXER_STEPS
+    return _FRACTION_BITS + 2 - dropped
