@@ -1,0 +1,1 @@
+"""The default estimator: inertial navigation, tightly coupled to each beacon. See docs/tracker.md."""
