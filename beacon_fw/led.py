@@ -8,7 +8,7 @@ _WS2812_OFF = b"\x00\x00\x00"
 
 
 class Led:
-    """Takes the `led` table of a board file, or None for a board without one. Setting it allocates nothing."""
+    """Takes the `led` table of a board file, or None if it has none. Setting it allocates nothing."""
 
     def __init__(self, table: "dict | None") -> None:
         self._kind = table["kind"] if table else None

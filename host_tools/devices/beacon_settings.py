@@ -77,7 +77,7 @@ def check_frequency(frequency_hz: float) -> None:
     if frequency_hz % CARRIER_GRID_HZ:
         below = int(frequency_hz // CARRIER_GRID_HZ * CARRIER_GRID_HZ)
         raise TonetrailError(
-            f"{frequency_hz:.10g} Hz is not a multiple of {CARRIER_GRID_HZ} Hz, so a board's loop would click. "
+            f"{frequency_hz:.10g} Hz is not a multiple of {CARRIER_GRID_HZ} Hz, so the loop would click. "
             f"Use {below} or {below + CARRIER_GRID_HZ}."
         )
 

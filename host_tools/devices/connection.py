@@ -31,7 +31,8 @@ if sys.platform != "win32":
 
 # As in MicroPython's persistentcode.h.
 _ARCHITECTURES = (
-    None, "x86", "x64", "armv6", "armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp", "xtensa", "xtensawin",
+    None, "x86", "x64", "armv6", "armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp",
+    "xtensa", "xtensawin",
 )  # fmt: skip
 
 # A watchdog outlives Ctrl-C and a soft reset, and cannot be stopped. It can be given a day.
@@ -220,7 +221,7 @@ class Connection:
             return json.loads(answer)
         except ValueError as error:
             raise LinkLostError(
-                f"The answer from {self.port.device} was garbled. Try another cable, and run the command again."
+                f"The answer from {self.port.device} was garbled. Try again, with another cable."
             ) from error
 
     def write_file(self, path: str, content: bytes) -> None:

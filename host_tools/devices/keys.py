@@ -78,7 +78,7 @@ def load_key(name: str) -> bytes:
         key = None
     if key is None:
         raise TonetrailError(
-            f"The key file {path} is damaged. Plug the wrist in and run 'tonetrail flash receiver' to mend it."
+            f"The key file {path} is damaged. Plug the wrist in and run 'tonetrail flash receiver'."
         )
     return key
 

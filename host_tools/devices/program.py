@@ -37,10 +37,11 @@ def compile_program(role: str, architecture: str | None = BOARD_ARCHITECTURE) ->
     options = [f"-march={architecture}"] if architecture else []
     compiled = {}
     with TemporaryDirectory() as folder:
-        output = Path(folder) / "module.mpy"
         for name, path in sources(role).items():
-            _mpy_cross(*options, "-s", name, "-o", str(output), str(path))
-            compiled[name.removesuffix(".py") + ".mpy"] = output.read_bytes()
+            # Under a plain name: on Windows, mpy-cross cannot open every path.
+            Path(folder, path.name).write_bytes(path.read_bytes())
+            _mpy_cross(*options, "-s", name, "-o", "module.mpy", path.name, folder=folder)
+            compiled[name.removesuffix(".py") + ".mpy"] = Path(folder, "module.mpy").read_bytes()
     return compiled
 
 
@@ -50,7 +51,7 @@ def mpy_format() -> str:
     return found[1] if found else "unknown"
 
 
-def _mpy_cross(*arguments: str) -> str:
+def _mpy_cross(*arguments: str, folder: str | None = None) -> str:
     advice = "Reinstall it with 'pip install --force-reinstall mpy-cross'."
     try:
         import mpy_cross
@@ -58,6 +59,7 @@ def _mpy_cross(*arguments: str) -> str:
         mpy_cross.fix_perms()
         done = subprocess.run(
             [mpy_cross.mpy_cross, *arguments],
+            cwd=folder,
             capture_output=True,
             encoding="utf-8",
             errors="replace",

@@ -18,6 +18,8 @@ mypy_path = .tools/stubs
 custom_typeshed_dir = .tools/stubs
 no_site_packages = True
 disallow_untyped_defs = True
+# Viper cannot say `-> None`, so its loops say `-> object` and return nothing.
+warn_no_return = False
 cache_dir = .mypy_cache/firmware
 
 [mypy-ulab.*,numpy.*]

@@ -1,0 +1,62 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from host_tools.devices.boards import board_names, load_board, stored_board
+from host_tools.errors import TonetrailError
+
+SAMPLE = Path(__file__).parents[1] / "samples" / "board-v1.toml"
+STRAP_OCTAL_PSRAM_AND_UART_PINS = {0, 3, 45, 46, *range(33, 38), 43, 44}
+
+
+@pytest.mark.parametrize("name", board_names())
+def test_our_boards_load_pin_their_image_and_avoid_the_awkward_pins(name):
+    data = load_board(name).data
+    tables = [data.get(table, {}) for table in ("speaker", "microphone", "imu")]
+    pins = {table.get(key) for table in tables for key in ("sck", "ws", "sd", "enable", "sda", "scl")}
+    assert not {*pins, *data["led"]["pins"]} & STRAP_OCTAL_PSRAM_AND_UART_PINS
+    assert "image_sha256" in data
+
+
+def test_a_short_name_is_settled_by_the_role():
+    assert load_board("XIAO", "receiver").name == "xiao-wrist"
+    assert load_board("xiao", "beacon").name == "xiao-beacon"
+    with pytest.raises(TonetrailError, match="Choose xiao-wrist"):
+        load_board("devkitc", "receiver")
+    with pytest.raises(TonetrailError, match="describes a receiver"):
+        load_board(str(SAMPLE), "beacon")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+def test_a_users_file_of_version_1_loads_however_it_was_saved(tmp_path, encoding, line_end):
+    path = tmp_path / "mine.toml"
+    path.write_text(SAMPLE.read_text(), encoding=encoding, newline=line_end)
+    board = load_board(str(path), "receiver")
+    assert board.data["imu"] == {"i2c": 0, "sda": 5, "scl": 6, "axes": ["+x", "+y", "+z"]}
+    assert stored_board(json.loads(board.as_json()), "receiver") == board
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("sda = 5", "sdaa = 5", r"\[imu\] has the unknown key 'sdaa'. Use sda"),
+        ("sda = 5", "", "lacks sda"),
+        ("sda = 5", "sda = 19", "free GPIO"),
+        ("sda = 5", "sda = true", "free GPIO"),
+        ("sda = 5", "sda = 7", "GPIO 7 to microphone.sck and to imu.sda"),
+        ("sda = 5", "sda = = 5", "not valid TOML"),
+        ("i2s = 1", "i2s = 0", "I2S 0"),
+        ('"+y"', '"-y"', "mirror"),
+        ('"+y"', '"+x"', "rotation"),
+        ("[0.0, 0.0, 0.0]", "[12, 0, 0]", "metres"),
+        ("[imu]", "[[imu]]", r"one \[imu\] table"),
+        ("format = 1", "format = 2", "later release"),
+    ],
+)
+def test_a_fault_is_named_with_its_place(tmp_path, old, new, cause):
+    path = tmp_path / "mine.toml"
+    path.write_text(SAMPLE.read_text().replace(old, new))
+    with pytest.raises(TonetrailError, match=f"mine.toml.*{cause}"):
+        load_board(str(path))
