@@ -10,6 +10,8 @@ from typing import Any
 from mcap.records import Channel, Message
 
 from host_tools.errors import TonetrailError, warn
+from host_tools.features import Features
+from host_tools.recordings.decoder import Decoder
 from host_tools.recordings.mcap_salvage import Salvage
 from host_tools.recordings.trial_format import (
     DEFAULT_MODE,
@@ -34,6 +36,16 @@ class Wrist:
     received_s: list[float] = field(default_factory=list)
     """When the host received each packet, in seconds since the trial began."""
     marks: list[Mark] = field(default_factory=list)
+
+    def features(self) -> Features:
+        return self.decoder().drain()
+
+    def decoder(self) -> Decoder:
+        """Fed with the host's times too, which size the gap at a reboot and so keep the marks in place."""
+        decoder = Decoder()
+        for packet, received_s in zip(self.packets, self.received_s, strict=True):
+            decoder.feed(packet, received_s)
+        return decoder
 
 
 @dataclass

@@ -1,0 +1,59 @@
+"""Tonetrail from Python. What `__all__` names here is public and stays; every other module is private.
+
+See docs/python.md.
+"""
+
+from os import PathLike
+from pathlib import Path
+
+from host_tools.errors import TonetrailError, TonetrailWarning
+from host_tools.features import Features
+from host_tools.recordings import load, site_file
+from host_tools.recordings.contents import read_contents
+from host_tools.recordings.trial_file import read_trial
+from host_tools.recordings.trial_format import Mark, is_trial_file
+from host_tools.site import Beacon, Site
+from host_tools.track import Track
+
+__all__ = [
+    "Beacon",
+    "Features",
+    "Mark",
+    "Site",
+    "TonetrailError",
+    "TonetrailWarning",
+    "Track",
+    "locate",
+    "read_features",
+    "read_marks",
+    "read_site",
+]
+
+
+def read_site(path: str | PathLike[str]) -> Site:
+    """The site in a site file, in a trial file, or in a recording's folder as `site.toml`."""
+    path = Path(path)
+    return load.load_site(path, None) if path.is_dir() or is_trial_file(path) else site_file.read_site(path)
+
+
+def read_features(
+    path: str | PathLike[str], site: Site | None = None, *, wrist: str | None = None
+) -> Features:
+    """What the wrist measured, as tables of NumPy arrays, from any kind of recording.
+
+    `site` says which carriers to follow in audio; the default is `site.toml` in the recording's folder.
+    `wrist` chooses one in a trial file that holds several.
+    """
+    return read_contents(Path(path), site, wrist).features
+
+
+def read_marks(path: str | PathLike[str], *, wrist: str | None = None) -> list[Mark]:
+    """The moments marked in a trial file, on the clock of that wrist's features and track."""
+    return read_trial(Path(path)).wrist(wrist).marks
+
+
+def locate(features: Features, site: Site, *, method: str | None = None) -> Track:
+    """Positions, as `tonetrail locate` finds them. With no fix, a `TonetrailError` says why."""
+    from host_tools.solving import methods
+
+    return methods.locate(features, site, method)

@@ -1,0 +1,46 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from host_tools.cli import options, trial_options
+
+
+def command(
+    site: options.OptionalSiteFile = None,
+    output: trial_options.TrialFile = None,
+    wrist: trial_options.Wrists = None,
+    points: trial_options.Points = None,
+    seconds: trial_options.Seconds = None,
+    replay: trial_options.Replay = None,
+    speed: trial_options.Speed = 1,
+    player: Annotated[
+        str | None,
+        typer.Option(
+            "--player",
+            metavar="NAME",
+            help="For `neighbours`: this wrist chirps and each --wrist listens. Needs no site.",
+        ),
+    ] = None,
+) -> None:
+    """Record one or several wrists to a trial file.
+
+    Space marks a moment; q or Ctrl-C stops. A crash loses at most a second. No file is ever overwritten.
+
+    Example: tonetrail record --site site.toml -o walk.mcap
+    """
+    import asyncio
+
+    from host_tools.cli import session
+    from host_tools.recordings.known_points import read_known_points
+
+    known_site = None if player and not site else session.choose_site(site, replay)
+    known_points = read_known_points(points) if points else []
+    source = session.choose_source(known_site, wrist, replay, speed, player)
+
+    async def record(controls: session.Controls) -> None:
+        with controls.catching_signals():
+            await controls.record()
+
+    with session.recording(source, known_site, output or Path(f"{session.dated_name()}.mcap")) as recorder:
+        asyncio.run(record(session.Controls(recorder, known_points, seconds)))

@@ -1,0 +1,147 @@
+"""A running trial: stores what a source sends, keeps each wrist's health, and dates the marks."""
+
+from collections import deque
+from collections.abc import Callable
+from contextlib import aclosing
+from dataclasses import dataclass
+
+import numpy as np
+
+from host_tools.errors import TonetrailError
+from host_tools.features import Features, Status
+from host_tools.recordings.decoder import Decoder
+from host_tools.recordings.known_points import KnownPoint
+from host_tools.recordings.sources import LinkChanged, Marked, Received, Source
+from host_tools.recordings.trial_format import Mark
+from host_tools.recordings.trial_writer import TrialWriter
+
+HEALTH_WINDOW_S = 3.0  # long enough to smooth BLE's bursts, short enough to show a doorway
+SILENCE_S = 1.5  # a wrist sends its status every second, whatever else it sheds
+
+
+@dataclass(frozen=True)
+class Signal:
+    locked: bool
+    snr_db: float
+    heard_at_s: float
+
+
+class WristHealth:
+    """One wrist's stream, as it stands."""
+
+    def __init__(self) -> None:
+        self.link_message = ""
+        self.packets = 0
+        self.end_s = 0.0
+        self.signals: dict[float, Signal] = {}
+        self.status = Status()
+        self.decoder = Decoder()
+        self._arrivals: deque[tuple[float, int]] = deque()
+        self._delays: deque[tuple[float, float]] = deque()
+
+    def take(self, packet: bytes, at_s: float) -> Features:
+        self.packets += 1
+        self.decoder.feed(packet, at_s)
+        new = self.decoder.drain()
+        _remember(self._arrivals, at_s, len(packet))
+        if new.end_s > self.end_s:
+            self.end_s = new.end_s
+            if "reboot" in new.gaps.cause:
+                self._delays.clear()
+            _remember(self._delays, at_s, at_s - new.end_s)
+        for carrier in new.carriers:
+            if len(phase := carrier.phase):
+                snr_db = float(np.nan_to_num(phase.snr_db[-1]))
+                self.signals[carrier.frequency_hz] = Signal(bool(phase.lock[-1] >= 0), snr_db, at_s)
+        if len(new.status):
+            self.status = new.status
+        return new
+
+    @property
+    def clock_offset_s(self) -> float | None:
+        """The host's time less the wrist's, judged by the recent packet that waited least."""
+        return min((delay_s for _, delay_s in self._delays), default=None)
+
+    def is_streaming(self, now_s: float) -> bool:
+        return bool(self._arrivals) and now_s - self._arrivals[-1][0] < SILENCE_S
+
+    def bytes_per_s(self, now_s: float) -> float:
+        return sum(size for at_s, size in self._arrivals if now_s - at_s < HEALTH_WINDOW_S) / HEALTH_WINDOW_S
+
+    def signal(self, frequency_hz: float, now_s: float) -> Signal | None:
+        """None if the wrist is not reporting on this carrier."""
+        for followed_hz, signal in self.signals.items():
+            if abs(followed_hz - frequency_hz) < 1 and now_s - signal.heard_at_s < SILENCE_S:
+                return signal
+        return None
+
+
+def _remember(recent: deque, at_s: float, value: float) -> None:
+    recent.append((at_s, value))
+    while recent[0][0] < at_s - HEALTH_WINDOW_S:
+        recent.popleft()
+
+
+class Recorder:
+    def __init__(self, source: Source, writer: TrialWriter | None, tell: Callable[[str], None]) -> None:
+        self.source = source
+        self.writer = writer
+        self.wrists = {name: WristHealth() for name in source.modes}
+        self.marks: list[tuple[str, Mark]] = []
+        self.on_features: Callable[[str, Features], None] = lambda wrist, new: None
+        self.tell = tell
+        self._plain_marks = 0
+
+    @property
+    def has_packets(self) -> bool:
+        return any(health.packets for health in self.wrists.values())
+
+    async def run(self, limit_s: float = float("inf")) -> None:
+        """Until the source ends, or `limit_s` after the first packet."""
+        end_s = None
+        async with aclosing(self.source.events()) as events:
+            async for event in events:
+                if isinstance(event, Received):
+                    end_s = event.at_s + limit_s if end_s is None else end_s
+                    if event.at_s > end_s:
+                        return
+                    self._take_packet(event)
+                elif isinstance(event, Marked):
+                    self._keep_mark({event.wrist: event.mark.t_s}, event.mark.label, event.mark.position_m)
+                elif isinstance(event, LinkChanged):
+                    self.wrists[event.wrist].link_message = (
+                        "" if event.state == "streaming" else event.message
+                    )
+                    self.tell(event.message)
+
+    def mark_moment(self, label: str = "") -> str:
+        """Marks this moment for every wrist, and returns a line that says so."""
+        t_s = self._wrist_times(list(self.wrists))
+        self._plain_marks += not label
+        label = label or f"mark {self._plain_marks}"
+        self._keep_mark(t_s, label, None)
+        return f"Marked {label!r} at {min(t_s.values()):.1f} s."
+
+    def mark_point(self, point: KnownPoint, wrist: str) -> str:
+        """Marks that one wrist is at a known point now, and returns a line that says so."""
+        t_s = self._wrist_times([wrist])
+        self._keep_mark(t_s, point.name, point.position_m)
+        return f"Marked {wrist!r} at {point.name!r}, {t_s[wrist]:.1f} s."
+
+    def _take_packet(self, event: Received) -> None:
+        if self.writer:  # first, so that the raw packet is kept whatever the decoder makes of it
+            self.writer.add_packet(event.wrist, event.packet, event.at_s)
+        self.on_features(event.wrist, self.wrists[event.wrist].take(event.packet, event.at_s))
+
+    def _wrist_times(self, names: list[str]) -> dict[str, float]:
+        now_s = self.source.now_s()
+        offsets_s = {name: self.wrists[name].clock_offset_s for name in names}
+        t_s = {name: now_s - offset_s for name, offset_s in offsets_s.items() if offset_s is not None}
+        if not t_s:
+            raise TonetrailError("Not marked: the wrist has sent nothing yet. Wait until it streams.")
+        return t_s
+
+    def _keep_mark(self, t_s: dict[str, float], label: str, position_m: tuple[float, float] | None) -> None:
+        if self.writer:
+            self.writer.add_mark(label, t_s, self.source.now_s(), position_m)
+        self.marks += [(wrist, Mark(each_s, label, position_m)) for wrist, each_s in t_s.items()]

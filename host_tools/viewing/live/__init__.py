@@ -1,0 +1,1 @@
+"""The live map: `tracking` solves, `state` describes, `server` serves, and `page/` draws."""

@@ -1,0 +1,96 @@
+"""One wrist's tracker in a process of its own, so that a search for a fix never holds up the recording."""
+
+import asyncio
+import os
+import pickle
+import struct
+import subprocess
+import sys
+from contextlib import suppress
+from typing import Any, Self
+
+from host_tools.errors import TonetrailError
+from host_tools.features import Features
+from host_tools.site import Site
+from host_tools.track import Track
+
+_LENGTH = struct.Struct("<I")
+
+
+def _framed(value: Any) -> bytes:
+    data = pickle.dumps(value)
+    return _LENGTH.pack(len(data)) + data
+
+
+class TrackerStopped(Exception):
+    """The process failed or was killed."""
+
+
+class TrackerProcess:
+    """The parent's end. The child leaves when its input closes, so a killed parent leaves no orphan."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+
+    async def __aenter__(self) -> Self:
+        self._child = await asyncio.create_subprocess_exec(
+            *(sys.executable, "-P", "-m", __name__),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
+            # Out of the terminal's group, on POSIX and on Windows: Ctrl-C is the parent's to handle.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        assert self._child.stdin
+        self._child.stdin.write(_framed(self._site))
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        with suppress(ProcessLookupError):
+            self._child.kill()
+        await self._child.communicate(b"")
+
+    async def update(self, new: Features) -> tuple[Track, str | None]:
+        """New rows of the track, and why there is no fix if there is none."""
+        assert self._child.stdin and self._child.stdout
+        try:
+            self._child.stdin.write(_framed(new))
+            await self._child.stdin.drain()
+            (length,) = _LENGTH.unpack(await self._child.stdout.readexactly(_LENGTH.size))
+            answer = pickle.loads(await self._child.stdout.readexactly(length))
+        except (ConnectionError, asyncio.IncompleteReadError):
+            raise TrackerStopped("its process ended") from None
+        if isinstance(answer, str):
+            raise TrackerStopped(answer)
+        return answer
+
+
+def _serve() -> None:
+    questions, answers = sys.stdin.buffer, open(os.dup(sys.stdout.fileno()), "wb")
+    sys.stdout = sys.stderr
+
+    def receive() -> Any:
+        return pickle.loads(questions.read(_LENGTH.unpack(questions.read(_LENGTH.size))[0]))
+
+    site, tracker = receive(), None
+    while True:
+        new = receive()
+        answer: Any
+        try:
+            from host_tools.solving.tracker.live import LiveTracker
+
+            tracker = tracker or LiveTracker(site)
+            answer = tracker.update(new), tracker.reason
+        except TonetrailError as error:
+            answer = Track(), str(error)
+        except Exception as error:  # the parent reports it, and goes on recording
+            answer = repr(error)
+        answers.write(_framed(answer))
+        answers.flush()
+
+
+if __name__ == "__main__":
+    with suppress(struct.error, EOFError, pickle.UnpicklingError, OSError):  # the parent has gone
+        _serve()
+    os._exit(0)
