@@ -1,0 +1,131 @@
+"""The wrist as a whole: idle until a host starts it, and moved on by `step`, which never waits."""
+
+import gc
+import time
+
+from beacon_fw.led import Led
+from receiver_fw.wrist import control
+from receiver_fw.wrist.link import Link
+from receiver_fw.wrist.lsm6ds import Imu, find_imu, open_bus
+from receiver_fw.wrist.settings import Settings
+from receiver_fw.wrist.stream import Stream
+
+_LISTEN_ALONE_MS = 30_000  # Running totals bridge a lost link this long; then the microphone goes off.
+_IDLE_NAP_MS = 40
+_LISTENING_NAP_MS = 4  # A short sleep spins with BLE's handlers locked out, so keep it short.
+
+# Sixteen slots of 128 ms, lowest bit first. The LED is mostly lit exactly when the microphone is on.
+_LED_IDLE = 0x0001
+_LED_FAULT = 0x0015
+_LED_STREAMING = 0xFFFF
+_LED_ALONE = 0xFFFE
+_LED_STRAINED = 0xFFFA
+
+
+class Wrist:
+    def __init__(self, settings: Settings) -> None:
+        self.stream: Stream | None = None
+        self._settings = settings
+        self._led = Led(settings.board.get("led"))
+        self._bus = open_bus(settings.board["imu"])  # Once, and before any I2S port, which it may upset.
+        self._imu: Imu | None = None
+        self._imu_problem = ""
+        self._look_for_imu()
+        self.link = Link(settings.name, settings.key)
+        self._listen_ms = 0
+        self._last_us = time.ticks_us()
+        self._spare_us = 0
+
+    def close(self) -> None:
+        self._stop()
+        self.link.close()
+        self._led.set(False)
+
+    def problem(self) -> str:
+        """What keeps this wrist from its whole job, or nothing."""
+        return self._imu_problem if self._settings.key else "it has no key; flash it again"
+
+    def step(self) -> int:
+        """Does what is due. Returns the milliseconds for which the caller may sleep."""
+        began_us = time.ticks_us()
+        elapsed_us = time.ticks_diff(began_us, self._last_us)
+        self._last_us = began_us
+        elapsed_ms = (self._spare_us + elapsed_us) // 1000
+        self._spare_us += elapsed_us - 1000 * elapsed_ms
+
+        link = self.link
+        if self.stream:
+            self._listen_ms -= elapsed_ms
+            if self._listen_ms <= 0:
+                self._stop()
+        request = link.poll(elapsed_ms)
+        if request is not None:
+            link.reply(self._answer(request))
+        self._led.set(bool(self._led_pattern() >> (time.ticks_ms() >> 7 & 15) & 1))
+
+        stream = self.stream
+        if not stream:
+            return _IDLE_NAP_MS
+        if link.subscribed:
+            stream.fit_link(link.mtu, link.rate.bytes_per_s)
+        worked = stream.step()
+        link.send_from(stream.receiver)
+        stream.count_time(time.ticks_diff(time.ticks_us(), began_us), elapsed_us)
+        return 0 if worked else _LISTENING_NAP_MS
+
+    def _answer(self, request: bytes) -> bytes:
+        operation = request[0] if len(request) >= 2 else 0
+        try:
+            if operation == control.START:
+                self._start(*control.unpack_start(request[2:]))
+            elif operation == control.STOP and len(request) == 2:
+                self._stop()
+            elif operation != control.KEEP or len(request) != 2:
+                raise control.Refusal(control.MALFORMED)
+        except control.Refusal as refusal:
+            return control.reply(request, refusal.args[0])
+        if self.link.subscribed:
+            self._listen_ms = _LISTEN_ALONE_MS
+        return control.reply(request, control.OK, self._state())
+
+    def _start(self, mode: str, resume: bool, carriers_hz: "list[float]") -> None:
+        if not (
+            resume and self.stream and (self.stream.mode, self.stream.carriers_hz) == (mode, carriers_hz)
+        ):
+            self._stop()
+            self._look_for_imu()
+            self._led.set(True)
+            self.stream = Stream(self._settings.board, self._imu, mode, carriers_hz)
+        self.link.subscribed = True
+
+    def _stop(self) -> None:
+        self.link.subscribed = False
+        if self.stream:
+            self.stream.close()
+            self.stream = None
+        gc.collect()
+
+    def _look_for_imu(self) -> None:
+        if not self._imu:
+            try:
+                self._imu = find_imu(self._bus, self._settings.board["imu"]["axes"])
+                self._imu_problem = ""
+            except OSError as error:
+                self._imu_problem = str(error)
+
+    def _state(self) -> bytes:
+        stream = self.stream
+        flags = control.LISTENING if stream else 0
+        if self._settings.health != "ok":
+            flags |= control.SETTINGS_LOST
+        if not (stream.has_imu() if stream else self._imu):
+            flags |= control.NO_IMU
+        shed_level = stream.shedding.level if stream else 0
+        return control.pack_state(flags, shed_level, self.link.mtu, self.link.rate.bytes_per_s)
+
+    def _led_pattern(self) -> int:
+        if not self.stream:
+            return _LED_FAULT if self.problem() or self._settings.health != "ok" else _LED_IDLE
+        if not self.link.subscribed:
+            return _LED_ALONE
+        return _LED_STRAINED if self.stream.shedding.level or not self.stream.has_imu() else _LED_STREAMING

@@ -1,0 +1,74 @@
+"""Dates the IMU's readings in audio samples, although it runs from its own oscillator.
+
+Each look at the FIFO says that the newest reading was made within the last period. A line is fitted
+through those looks by recursive least squares. All values stay small integers on a 32-bit board.
+"""
+
+from receiver_fw.timing import SAMPLE_MASK, SAMPLE_RATE_HZ, samples_between
+
+_SHIFT = 12  # Names that end in _q12 are audio samples times 4096.
+_NOMINAL_PERIOD_Q12 = (SAMPLE_RATE_HZ << _SHIFT) * 3 // 625  # 208.3 Hz.
+_PERIOD_SPAN_Q12 = _NOMINAL_PERIOD_Q12 // 8  # Parts are a few percent off; more is a fault.
+_READINGS_PER_LOOK = 7  # One look an audio block.
+_MEMORY_LOOKS = 256  # 8 s: long enough to average the looks, short enough to follow a warming part.
+_PRIOR = 54  # Weighs the nominal period, good to 2%, against looks that are good to a period.
+_STRAY_PERIODS = 2  # A look further off the line than this was held up, or readings are missing.
+_FAR_SAMPLES = 100_000  # Keeps an error in range once it is scaled.
+
+
+class ImuClock:
+    def __init__(self) -> None:
+        self.period_q12 = _NOMINAL_PERIOD_Q12
+        self._next_sample = 0  # When the oldest unread reading was made,
+        self._fraction_q12 = 0  # and the rest of that.
+        self._looks = 0
+        self._rate_looks = 0  # Outlives `restart`, as the oscillator is still the same.
+
+    def rate_hz(self) -> float:
+        return (SAMPLE_RATE_HZ << _SHIFT) / self.period_q12
+
+    def restart(self) -> None:
+        """For when the FIFO has been emptied."""
+        self._looks = 0
+
+    def look(self, now_sample: int, waiting: int) -> bool:
+        """Learns from a FIFO that holds `waiting` readings now. False if that is not believable."""
+        if not self._looks:
+            self._next_sample, self._fraction_q12 = now_sample & SAMPLE_MASK, 0
+            self._advance(self._error_q12(now_sample, waiting))
+            self._looks = 1
+            return True
+        error_q12 = self._error_q12(now_sample, waiting)
+        if abs(error_q12) > _STRAY_PERIODS * self.period_q12:
+            return False
+        looks = self._looks = min(self._looks + 1, _MEMORY_LOOKS)
+        n = self._rate_looks = min(max(self._rate_looks + 1, looks), _MEMORY_LOOKS)
+        spread = (n * (n * n - 1) + _PRIOR) // (n - 1)
+        divisor = spread * _READINGS_PER_LOOK
+        period_q12 = self.period_q12 + (6 * error_q12 + divisor // 2) // divisor
+        if abs(period_q12 - _NOMINAL_PERIOD_Q12) < _PERIOD_SPAN_Q12:
+            self.period_q12 = period_q12
+        step_q12 = error_q12 // looks + error_q12 // spread * 3 * (n - 1)
+        self._advance(max(step_q12, -self.period_q12 // 2))  # Times must keep rising.
+        return True
+
+    def skip_missing(self, now_sample: int, waiting: int) -> int:
+        """After a failed transfer: passes over the readings that it took, and returns how many."""
+        missing = max(0, (self._error_q12(now_sample, waiting) + self.period_q12 // 2) // self.period_q12)
+        self._advance(missing * self.period_q12)
+        return missing
+
+    def take(self) -> int:
+        """The audio sample at which the oldest unread reading was made."""
+        sample = self._next_sample
+        self._advance(self.period_q12)
+        return sample
+
+    def _error_q12(self, now_sample: int, waiting: int) -> int:
+        since = max(-_FAR_SAMPLES, min(_FAR_SAMPLES, samples_between(now_sample, self._next_sample)))
+        return (since << _SHIFT) - self._fraction_q12 - waiting * self.period_q12 + self.period_q12 // 2
+
+    def _advance(self, by_q12: int) -> None:
+        total_q12 = self._fraction_q12 + by_q12
+        self._next_sample = (self._next_sample + (total_q12 >> _SHIFT)) & SAMPLE_MASK
+        self._fraction_q12 = total_q12 & ((1 << _SHIFT) - 1)

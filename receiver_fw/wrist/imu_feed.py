@@ -1,0 +1,87 @@
+"""Carries dated readings from the IMU's FIFO to the receiver, and brings the IMU back after a fault."""
+
+from receiver_fw.receiver import Receiver
+from receiver_fw.wrist.imu_clock import ImuClock
+from receiver_fw.wrist.lsm6ds import OVERRUN, Imu
+from receiver_fw.wrist.microphone import Microphone
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+# A turn is one call of `drain`: an audio block, 32 ms.
+_SETTLE_TURNS = 4  # The gyroscope gives junk for its first 100 ms.
+_RETRY_TURNS = 16  # A dead bus may hold us up at each try.
+_TROUBLE_TURNS = 3  # This many bad turns in a row are a fault, not a glitch.
+_TURN_READINGS = 16  # A backlog is worked off in pieces, so that it cannot cost audio.
+_BRIDGED_READINGS = 3  # A hole of 15 ms is integrated across; a longer one is reported.
+
+
+class ImuFeed:
+    """Takes an IMU that was started at least 100 ms before the first `drain`."""
+
+    def __init__(self, imu: Imu, receiver: Receiver, also_to: "Callable[..., None] | None") -> None:
+        self.clock = ImuClock()
+        self.failed = False
+        self._imu = imu
+        self._receiver = receiver
+        self._also_to = also_to
+        self._take = self._take_reading  # Binding a method allocates, so do it once.
+        self._awake = True
+        self._wait_turns = 0
+        self._turns = 0  # Since the FIFO was emptied; counts no further than 2.
+        self._troubles = 0
+        self._torn = False
+
+    def drain(self, microphone: Microphone) -> None:
+        if self._wait_turns:
+            self._wait_turns -= 1
+            return
+        try:
+            if not self._awake:
+                self._wait_turns = _RETRY_TURNS
+                self._imu.start()
+                self._awake, self._wait_turns = True, _SETTLE_TURNS
+                return
+            if not self._turns:
+                self._imu.restart_fifo()
+                self.clock.restart()
+                self._turns, self._torn = 1, False
+                return
+            if self._read(microphone):
+                self._troubles, self.failed = 0, False
+                return
+        except OSError:
+            pass
+        self._troubles += 1
+        if self._troubles >= _TROUBLE_TURNS:
+            if not self.failed:
+                self._receiver.skip_imu()
+            self.failed, self._awake, self._turns, self._troubles = True, False, 0, 0
+
+    def _read(self, microphone: Microphone) -> bool:
+        waiting = self._imu.waiting()
+        now_sample = self._receiver.sample_count + microphone.samples_due()
+        if waiting == OVERRUN:
+            self._receiver.skip_imu()
+            self._turns = 0
+            return False
+        if self._torn and self.clock.skip_missing(now_sample, waiting) > _BRIDGED_READINGS:
+            self._receiver.skip_imu()
+        self._torn = False
+        if not waiting and self._turns == 1 or not self.clock.look(now_sample, waiting):
+            return False
+        self._torn = True  # Stays so if the transfer fails.
+        self._imu.read(min(waiting, _TURN_READINGS), self._take)
+        self._torn = False
+        return True
+
+    def _take_reading(self) -> None:
+        sample = self.clock.take()
+        if self._turns == 1:  # The first reading after a change of FIFO mode is not to be trusted.
+            self._turns = 2
+            return
+        ax, ay, az, gx, gy, gz = self._imu.reading
+        self._receiver.push_imu(sample, ax, ay, az, gx, gy, gz)
+        if self._also_to:
+            self._also_to(ax, ay, az, gx, gy, gz)

@@ -1,0 +1,165 @@
+"""The BLE peripheral: advertises, admits one central through the gate, and sends it packets."""
+
+import errno
+import os
+import struct
+
+import bluetooth
+
+from receiver_fw.link_budget import usual_bytes_per_s
+from receiver_fw.receiver import Receiver
+from receiver_fw.wrist import control, proofs
+from receiver_fw.wrist.gate import Gate
+from receiver_fw.wrist.link_rate import LinkRate
+
+_CONNECT, _DISCONNECT, _WRITE, _MTU_EXCHANGED = 1, 2, 3, 21  # MicroPython's event numbers.
+_FLAG_READ, _FLAG_WRITE, _FLAG_NOTIFY = 0x02, 0x08, 0x10
+_FIRST_MTU = 23
+_PREFERRED_MTU = 247  # One radio packet, where the central has the data length extension.
+_ADVERTISE_US = 100_000
+
+_PROVE_WITHIN_MS = 15_000  # Finding the service can take a slow host several seconds.
+_SILENCE_MS = 15_000  # An operating system may keep the connection of a program that has died.
+_FAREWELL_MS = 500  # For a barred central to read why.
+_RETRY_MS = 1000
+
+
+class Link:
+    def __init__(self, name: str, key: "bytes | None") -> None:
+        # The handler runs on NimBLE's task, between any two bytecodes. It alone changes these three,
+        self._connection: int | None = None
+        self._changes = 0
+        self.mtu = _FIRST_MTU
+        self._requests: list[bytes] = []  # and it adds to this.
+
+        self.subscribed = False  # Set once the admitted central has asked for packets.
+        self.rate = LinkRate(usual_bytes_per_s(self.mtu))
+        self._rate_mtu = self.mtu
+        self._key = key
+        self._gate = Gate(None, b"")
+        self._changes_seen = -1
+        self._advertising = False
+        self._left_ms = 0
+
+        service = bluetooth.UUID(control.SERVICE_UUID)
+        maker = struct.pack("<H", control.MAKER_ID) + (proofs.key_id(key) if key else proofs.NO_KEY_ID)
+        self._advert = _field(0x01, b"\x06") + _field(0x07, bytes(service)) + _field(0xFF, maker)  # type: ignore
+        self._scan_response = _field(0x09, name.encode())
+        characteristics = (
+            (bluetooth.UUID(control.PACKETS_UUID), _FLAG_NOTIFY),
+            (bluetooth.UUID(control.REQUEST_UUID), _FLAG_WRITE),
+            (bluetooth.UUID(control.REPLY_UUID), _FLAG_READ),
+        )
+        self._ble = ble = bluetooth.BLE()
+        ble.active(True)
+        ble.config(mtu=_PREFERRED_MTU, gap_name=name)
+        self._packets, self._request, self._reply = ble.gatts_register_services(
+            ((service, characteristics),)
+        )[0]
+        # One byte to spare, so that a request that is too long is seen to be, and not cut to a valid one.
+        ble.gatts_set_buffer(self._request, control.MESSAGE_LIMIT_BYTES + 1)
+        ble.irq(self._on_event)
+
+    def close(self) -> None:
+        self._ble.active(False)
+
+    def is_connected(self) -> bool:
+        return self._connection is not None
+
+    def poll(self, elapsed_ms: int) -> "bytes | None":
+        """Keeps the link in order. Returns a request from an admitted central, which needs a `reply`."""
+        if self._changes != self._changes_seen:
+            self._begin_afresh()
+        connection = self._connection
+        if connection is None:
+            self._advertise()
+            return None
+        if self.mtu != self._rate_mtu:
+            self._rate_mtu = self.mtu
+            self.rate = LinkRate(usual_bytes_per_s(self._rate_mtu))
+        self.rate.wait(elapsed_ms)
+        self._left_ms -= elapsed_ms
+        if self._left_ms <= 0:
+            self._drop(connection)
+        requests = self._requests
+        if not requests:
+            return None
+        request = requests.pop()
+        if self._changes != self._changes_seen:  # It may be from a newer central than the gate knows.
+            return None
+        if self._gate.open:
+            self._left_ms = _SILENCE_MS
+            return request
+        self.reply(self._gate.answer(request))
+        if self._gate.open:
+            self._left_ms = _SILENCE_MS
+        elif self._gate.barred:
+            self._left_ms = min(self._left_ms, _FAREWELL_MS)
+        return None
+
+    def reply(self, message: bytes) -> None:
+        self._ble.gatts_write(self._reply, message)
+
+    def send_from(self, receiver: Receiver) -> None:
+        """Sends what the link has room for. A packet that the radio refuses stays for the next try."""
+        while self.subscribed and self.rate.may_send():
+            packet = receiver.peek_packet()
+            connection = self._connection
+            if packet is None or connection is None or self._changes != self._changes_seen:
+                return
+            try:
+                self._ble.gatts_notify(connection, self._packets, packet)
+            except OSError as error:
+                if error.args[0] == errno.ENOMEM:
+                    self.rate.refused()
+                else:  # A stale handle (-128): the central has gone, and the event may be yet to come.
+                    self._drop(connection)
+                return
+            self.rate.sent(len(packet))
+            receiver.release_packet()
+
+    def _begin_afresh(self) -> None:
+        self._changes_seen = self._changes
+        self._gate = Gate(self._key, os.urandom(proofs.NONCE_BYTES))
+        self.subscribed = self._advertising = False
+        self._rate_mtu = 0
+        self._left_ms = _PROVE_WITHIN_MS
+        self.reply(b"")
+
+    def _advertise(self) -> None:
+        if not self._advertising:
+            try:
+                self._ble.gap_advertise(_ADVERTISE_US, adv_data=self._advert, resp_data=self._scan_response)
+                self._advertising = True
+            except OSError:
+                pass  # NimBLE may still be clearing the last connection away; the next poll tries again.
+
+    def _drop(self, connection: int) -> None:
+        self._gate = Gate(None, b"")
+        self.subscribed = False
+        self._left_ms = _RETRY_MS
+        try:
+            known = self._ble.gap_disconnect(connection)
+        except OSError:
+            return
+        if not known:  # No event need follow, so play its part.
+            self._on_event(_DISCONNECT, (connection,))
+
+    def _on_event(self, event: int, data: tuple) -> None:
+        if event == _CONNECT or event == _DISCONNECT:
+            if event == _DISCONNECT:
+                if self._connection is not None and self._connection != data[0]:
+                    return
+                self.mtu = _FIRST_MTU  # Not on connecting: the exchange can be reported before that is.
+            self._changes += 1
+            self._connection = data[0] if event == _CONNECT else None
+            self._requests = []
+        elif event == _MTU_EXCHANGED:
+            self.mtu = data[1]
+        elif event == _WRITE and data[0] == self._connection and data[1] == self._request:
+            if not self._requests:  # A host waits for each reply, so more than one is a flood.
+                self._requests.append(self._ble.gatts_read(self._request))
+
+
+def _field(kind: int, value: bytes) -> bytes:
+    return bytes((len(value) + 1, kind)) + value

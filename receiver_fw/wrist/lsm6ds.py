@@ -1,0 +1,190 @@
+"""The LSM6DSOX and LSM6DS3TR-C, by their registers: 208 Hz, ±8 g and ±2000 °/s, through the FIFO."""
+
+import time
+from array import array
+
+import machine
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+OVERRUN = -1
+
+_ADDRESSES = (0x6A, 0x6B)
+_BUS_HZ = 400_000
+_BUS_TIMEOUT_US = 2000
+_RESET_MS = 15
+
+_FIFO_MODE = 0x0A
+_WHO_AM_I = 0x0F
+_CTRL1_XL = 0x10
+_CTRL2_G = 0x11
+_CTRL3_C = 0x12
+_FIFO_STATUS = 0x3A
+
+_SOFTWARE_RESET = 0x01
+_BLOCK_UPDATE_AND_INCREMENT = 0x44
+_208_HZ_AND_RANGE = 0x5C  # The same bits mean ±8 g in CTRL1_XL and ±2000 °/s in CTRL2_G.
+_BYPASS = 0x00
+_OVERRUN_BIT = 0x40
+_ACCEL, _GYRO = 0, 3  # Places in a reading.
+
+
+class Imu:
+    """What the two parts share. Any call may raise OSError; none allocates."""
+
+    part = ""
+    _routing: "tuple[tuple[int, int], ...]" = ()
+    _continuous = 0
+
+    def __init__(self, bus: machine.I2C, address: int, axes: "list[str]") -> None:
+        self.reading = array("h", bytes(12))  # ax, ay, az, gx, gy, gz: counts, in the device's axes.
+        self._bus = bus
+        self._address = address
+        self._byte = bytearray(1)
+        # For each device axis: where its low byte lies, and a mask. 0x8000 turns the raw word into offset
+        # binary; 0x7FFF also negates it, less one count, so that -32768 cannot overflow.
+        self._axes = [(2 * "xyz".index(axis[1]), 0x8000 if axis[0] == "+" else 0x7FFF) for axis in axes]
+
+    def reset(self) -> None:
+        self._write(_CTRL3_C, _SOFTWARE_RESET)
+        time.sleep_ms(_RESET_MS)
+
+    def start(self) -> None:
+        """Wakes the sensors. Their first 100 ms are junk, so `restart_fifo` should follow that much later."""
+        self._write(_CTRL3_C, _BLOCK_UPDATE_AND_INCREMENT)
+        self._write(_FIFO_MODE, _BYPASS)
+        for register, value in self._routing:
+            self._write(register, value)
+        self._write(_CTRL1_XL, _208_HZ_AND_RANGE)
+        self._write(_CTRL2_G, _208_HZ_AND_RANGE)
+
+    def restart_fifo(self) -> None:
+        self._write(_FIFO_MODE, _BYPASS)
+        self._write(_FIFO_MODE, self._continuous)
+
+    def stop(self) -> None:
+        self._write(_CTRL1_XL, 0)
+        self._write(_CTRL2_G, 0)
+
+    def waiting(self) -> int:
+        """How many whole readings the FIFO holds, or OVERRUN."""
+        raise NotImplementedError
+
+    def read(self, count: int, take: "Callable[[], None]") -> None:
+        """Fills `reading` and calls `take`, for each of the oldest `count` readings."""
+        raise NotImplementedError
+
+    def _write(self, register: int, value: int) -> None:
+        self._byte[0] = value
+        self._bus.writeto_mem(self._address, register, self._byte)
+
+    def _store(self, data: bytearray, start: int, place: int) -> None:
+        reading = self.reading
+        for offset, mask in self._axes:
+            reading[place] = ((data[start + offset] | data[start + offset + 1] << 8) ^ mask) - 0x8000
+            place += 1
+
+
+class Lsm6dsox(Imu):
+    """Its FIFO holds 7-byte words: a tag that names the sensor and the time slot, then x, y and z."""
+
+    part = "LSM6DSOX"
+    _routing = ((0x18, 0xE2), (0x09, 0x55))  # CTRL9_XL: I3C off. FIFO_CTRL3: batch both at 208 Hz.
+    _continuous = 0x06
+    _DATA = 0x78
+    _BURST_WORDS = 4  # The longest burst that Linux's driver has proved.
+
+    def __init__(self, bus: machine.I2C, address: int, axes: "list[str]") -> None:
+        super().__init__(bus, address, axes)
+        self._status = bytearray(2)
+        self._bursts = [bytearray(7 * words) for words in range(self._BURST_WORDS + 1)]
+        self._half_tag = 0  # The tag of a word whose partner is still to come.
+
+    def restart_fifo(self) -> None:
+        self._half_tag = 0
+        super().restart_fifo()
+
+    def waiting(self) -> int:
+        status = self._status
+        self._bus.readfrom_mem_into(self._address, _FIFO_STATUS, status)
+        if status[1] & _OVERRUN_BIT:
+            return OVERRUN
+        return ((status[0] | (status[1] & 0x03) << 8) + (self._half_tag > 0)) >> 1
+
+    def read(self, count: int, take: "Callable[[], None]") -> None:
+        words = 2 * count - (self._half_tag > 0)
+        while words > 0:
+            data = self._bursts[min(words, self._BURST_WORDS)]
+            words -= self._BURST_WORDS
+            half_tag, self._half_tag = self._half_tag, 0  # A failed transfer may take the partner with it.
+            self._bus.readfrom_mem_into(self._address, self._DATA, data)
+            for start in range(0, len(data), 7):
+                tag = data[start] >> 1  # Sensor (1 gyroscope, 2 accelerometer), then two bits of slot.
+                if not 4 <= tag < 12:
+                    raise OSError("the IMU's FIFO gave a word that was not asked for")
+                self._store(data, start + 1, _GYRO if tag < 8 else _ACCEL)
+                if tag ^ half_tag == 12:  # The other sensor, in the same slot.
+                    half_tag = 0
+                    take()
+                else:
+                    half_tag = tag
+            self._half_tag = half_tag
+
+
+class Lsm6ds3trc(Imu):
+    """Its FIFO holds bare 16-bit words, gx gy gz ax ay az, and a register says which comes next."""
+
+    part = "LSM6DS3TR-C"
+    _routing = ((0x08, 0x09), (0x09, 0x00))  # FIFO_CTRL3: both, undecimated. FIFO_CTRL4: nothing else.
+    _continuous = 0x2E  # With the FIFO's own rate, 208 Hz.
+    _DATA = 0x3E
+
+    def __init__(self, bus: machine.I2C, address: int, axes: "list[str]") -> None:
+        super().__init__(bus, address, axes)
+        self._status = bytearray(4)
+        self._word, self._one, self._two = bytearray(2), bytearray(12), bytearray(24)
+
+    def waiting(self) -> int:
+        status = self._status
+        self._bus.readfrom_mem_into(self._address, _FIFO_STATUS, status)
+        if status[1] & _OVERRUN_BIT:  # First, as a full FIFO may count zero.
+            return OVERRUN
+        words = status[0] | (status[1] & 0x07) << 8
+        strays = min(words, -(status[2] | (status[3] & 0x03) << 8) % 6)  # The rest of a torn reading.
+        for _ in range(strays):
+            self._bus.readfrom_mem_into(self._address, self._DATA, self._word)
+        return (words - strays) // 6
+
+    def read(self, count: int, take: "Callable[[], None]") -> None:
+        while count > 0:
+            data = self._two if count > 1 else self._one
+            count -= 2
+            self._bus.readfrom_mem_into(self._address, self._DATA, data)
+            for start in range(0, len(data), 12):
+                self._store(data, start, _GYRO)
+                self._store(data, start + 6, _ACCEL)
+                take()
+
+
+def open_bus(pins: dict) -> machine.I2C:
+    sda, scl = machine.Pin(pins["sda"]), machine.Pin(pins["scl"])
+    return machine.I2C(pins["i2c"], sda=sda, scl=scl, freq=_BUS_HZ, timeout=_BUS_TIMEOUT_US)
+
+
+def find_imu(bus: machine.I2C, axes: "list[str]") -> Imu:
+    """Whichever part answers, reset and asleep. The OSError says what is wrong."""
+    problem = "no IMU answers at I2C address 6A or 6B"
+    for address in _ADDRESSES:
+        try:
+            identity = bus.readfrom_mem(address, _WHO_AM_I, 1)[0]
+            if identity in (0x6C, 0x6A):
+                imu = (Lsm6dsox if identity == 0x6C else Lsm6ds3trc)(bus, address, axes)
+                imu.reset()
+                return imu
+            problem = "the part at I2C address %02X is no LSM6DSOX or LSM6DS3TR-C (its id is %02X)"
+            problem %= address, identity
+        except OSError:
+            continue
+    raise OSError(problem)

@@ -1,0 +1,120 @@
+"""The I2S microphone: whole blocks of sound, and an exact count of the blocks that were lost.
+
+The driver drops sound without a word when its queue fills. The microsecond timer runs from the same
+crystal as the sample clock, so it tells how much should have come.
+"""
+
+import time
+from array import array
+
+import machine
+
+from receiver_fw.timing import BLOCK_SAMPLES, SAMPLE_RATE_HZ
+from receiver_fw.wrist.i2s import open_port
+
+BLOCK_US = BLOCK_SAMPLES * 1000 // (SAMPLE_RATE_HZ // 1000)
+
+_CHUNK_SAMPLES = 256  # One DMA buffer: sound arrives in these.
+_CHUNK_BYTES = 8 * _CHUNK_SAMPLES  # The hardware keeps two 32-bit slots, whatever we ask for.
+_CHUNKS_PER_BLOCK = BLOCK_SAMPLES // _CHUNK_SAMPLES
+_QUEUE_CHUNKS = 24  # 128 ms: a block's work and a slow garbage collection, in 48 kB outside the heap.
+_SHORT_QUEUE_CHUNKS = 16  # When that much memory is not to be had.
+_UNUSABLE_CHUNKS = 3  # One is being filled, ESP-IDF 5.5.2 starts dropping one early, and one is margin.
+_SETTLE_US = 100_000  # The microphones need up to 85 ms after their clock starts.
+_LATE_SAMPLES = 96  # Sound overdue by this much is lost; less is an error in timing the chunks.
+_NUDGE_US = 10  # Follows a slip of some hundred ppm between timer and sample clock, should there be one.
+_EDGE_POLL_US = 100
+_EDGE_POLLS = 80  # Over a chunk's time.
+_EDGE_DOUBT_US = 1000  # An edge seen later than this after the last look was not timed well enough.
+
+
+class Microphone:
+    """Listens from when it is made until `close`."""
+
+    def __init__(self, pins: dict) -> None:
+        self.block = array("h", bytes(2 * BLOCK_SAMPLES))
+        self.lost_blocks = 0  # The caller clears it.
+        self.overruns = 0
+        self.in_step = False  # Whether `samples_due` holds.
+        whole = memoryview(self.block)
+        self._tails = [whole[chunk * _CHUNK_SAMPLES :] for chunk in range(_CHUNKS_PER_BLOCK)]
+        self._chunks = 0  # Read into this block; negative while the end of a spoilt one is thrown away.
+        self._settled = False
+        chunks = _QUEUE_CHUNKS
+        try:
+            self._port = open_port(pins, machine.I2S.RX, chunks * _CHUNK_BYTES)
+        except OSError:
+            chunks = _SHORT_QUEUE_CHUNKS
+            self._port = open_port(pins, machine.I2S.RX, chunks * _CHUNK_BYTES)
+        self._block_start_us = time.ticks_us()
+        self._safe_backlog_samples = (chunks - _UNUSABLE_CHUNKS) * _CHUNK_SAMPLES
+
+    def close(self) -> None:
+        self._port.deinit()
+
+    def samples_due(self) -> int:
+        """The present, in samples after the start of the next block that `poll` will give."""
+        return time.ticks_diff(time.ticks_us(), self._block_start_us) * 6 // 125
+
+    def poll(self) -> bool:
+        """Takes what has arrived. True when `block` holds the next block, with nothing missing from it."""
+        if not self.in_step:
+            self._get_in_step()
+            return False
+        had = self._chunks * _CHUNK_SAMPLES
+        tail = self._tails[self._chunks]
+        due_before = self.samples_due()
+        got = (self._port.readinto(tail) or 0) // 2
+        due_after = self.samples_due()
+        drained = got < len(tail)
+        overdue = due_before - had - got - _CHUNK_SAMPLES if drained else -1
+        if due_after - had > self._safe_backlog_samples or got % _CHUNK_SAMPLES or overdue >= _LATE_SAMPLES:
+            self.overruns += 1
+            self.in_step = False
+            return False
+        if overdue >= 0:
+            self._move_start(_NUDGE_US)
+        elif due_after < had + got:
+            self._move_start(-_NUDGE_US)
+        self._chunks += got // _CHUNK_SAMPLES
+        if self._chunks < _CHUNKS_PER_BLOCK:
+            return False
+        self._chunks = 0
+        self._move_start(BLOCK_US)
+        return True
+
+    def _move_start(self, by_us: int) -> None:
+        self._block_start_us = time.ticks_add(self._block_start_us, by_us)
+
+    def _get_in_step(self) -> None:
+        """Empties the queue and times the next chunk's arrival, which says which chunk it is."""
+        for _ in range(_QUEUE_CHUNKS):
+            if not self._port.readinto(self.block):
+                break
+        if not self._settled and time.ticks_diff(time.ticks_us(), self._block_start_us) < _SETTLE_US:
+            return
+        edge_us = self._time_next_chunk()
+        if edge_us is None:
+            return
+        chunks = (edge_us * _CHUNKS_PER_BLOCK + BLOCK_US // 2) // BLOCK_US
+        blocks = (chunks + _CHUNKS_PER_BLOCK - 1) // _CHUNKS_PER_BLOCK
+        self._chunks = chunks - blocks * _CHUNKS_PER_BLOCK
+        self._move_start(edge_us - self._chunks * BLOCK_US // _CHUNKS_PER_BLOCK)
+        if self._settled:
+            self.lost_blocks += blocks
+        self._settled = self.in_step = True
+
+    def _time_next_chunk(self) -> "int | None":
+        """Microseconds from the block's start; None if something held us up while we watched."""
+        empty_us = None
+        for _ in range(_EDGE_POLLS):
+            now_us = time.ticks_diff(time.ticks_us(), self._block_start_us)
+            got_bytes = self._port.readinto(self.block)
+            if not got_bytes:
+                empty_us = now_us
+                time.sleep_us(_EDGE_POLL_US)
+            elif empty_us is not None:
+                after_us = time.ticks_diff(time.ticks_us(), self._block_start_us)
+                sharp = after_us - empty_us < _EDGE_DOUBT_US and got_bytes == 2 * _CHUNK_SAMPLES
+                return now_us if sharp else None
+        return None
