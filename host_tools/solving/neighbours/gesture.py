@@ -1,0 +1,123 @@
+"""The player's gesture: its IMU readings, its pauses, and the chirps that it sounded in them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from host_tools.errors import TonetrailError, warn
+from host_tools.features import Arrivals, Features
+from host_tools.solving import rotations
+
+# The spread of readings is taken over bins this long: shorter than a pause, longer than a lull in a move.
+_BIN_S = 0.15
+# A pause's spread is within this factor of the quietest readings', and within these bounds.
+_PAUSE_FACTOR = 3.0
+_PAUSE_SPREAD_M_S2 = (0.06, 0.3)
+# A rate's spread counts as the acceleration that it would give in this time at a hand's length.
+_FORCE_PER_RATE_M_S = 1.0
+# A chirp may begin this far outside the part of a pause whose bins are all quiet.
+_CHIRP_SLACK_S = 0.2
+# Of a long rest only this much, round its chirps, is used.
+_LONGEST_REST_S = 5.0
+_MOST_CHIRPS = 60
+_LEAST_PAUSES = 3
+# Beyond this between two pauses the IMU has lost the hand: the gesture has ended, or not begun.
+_LONGEST_MOVE_S = 4.0
+
+
+@dataclass(frozen=True)
+class Gesture:
+    """Row k of the readings is the span from `t_s[k]` to `t_s[k + 1]`, in the device's frame."""
+
+    t_s: np.ndarray
+    force_m_s2: np.ndarray
+    rate_rad_s: np.ndarray
+    pauses: list[slice]
+    """Rows at rest. The first begins at row 0."""
+    chirps_s: np.ndarray
+    chirp_pauses: np.ndarray
+    """The pause of each chirp."""
+
+
+def unbroken_chirps(features: Features) -> Arrivals:
+    """The most chirps that one clock timed with no audio lost in between."""
+    breaks = features.gaps.t_s[np.isin(features.gaps.cause, ("audio", "reboot"))]
+    stretch = np.searchsorted(breaks, features.chirps.t_s)
+    return features.chirps.rows(stretch == np.bincount(stretch, minlength=1).argmax())
+
+
+def find_gesture(player: Features) -> Gesture:
+    chirps_s = unbroken_chirps(player).t_s
+    if len(chirps_s) < _LEAST_PAUSES:
+        raise TonetrailError(
+            f"The player's recording holds {len(chirps_s)} chirps, and a gesture has at least {_LEAST_PAUSES}. "
+            "Check that its speaker plays, and that --band and --chirp-ms describe the chirp."
+        )
+    if len(player.imu) < 20:
+        raise TonetrailError("The player's recording has no IMU readings. Record its motion too.")
+    runs = player.imu.run[np.searchsorted(player.imu.t_s, chirps_s).clip(max=len(player.imu) - 1)]
+    imu = player.imu.rows(player.imu.run == runs[(runs[:, None] == runs).sum(1).argmax()])
+    span_s = np.diff(imu.t_s)[:, None]
+    attitude = rotations.from_quaternion(imu.attitude)
+    turn = rotations.to_small_rotation_vector(attitude[:-1].swapaxes(1, 2) @ attitude[1:])
+    halfway = attitude[:-1] @ rotations.from_rotation_vector(turn / 2)
+    force = rotations.rotate(halfway.swapaxes(1, 2), np.diff(imu.velocity_m_s, axis=0)) / span_s
+    rate = turn / span_s
+
+    stops = [
+        (pause, inside)
+        for pause in _pauses(imu.t_s, np.hstack([force, rate * _FORCE_PER_RATE_M_S]))
+        if len(inside := _chirps_in(chirps_s, imu.t_s[pause.start], imu.t_s[pause.stop]))
+    ]
+    stops = _longest_chain(stops, imu.t_s)
+    if len(stops) < _LEAST_PAUSES:
+        raise TonetrailError(
+            f"The player chirped at only {len(stops)} pauses in a row, and a gesture has at least "
+            f"{_LEAST_PAUSES}. Hold it still for a second at each corner, and move briskly in between."
+        )
+
+    # The rests before and after the gesture may be long. Each keeps its part next to the gesture.
+    (pause, inside), (last_pause, last_inside) = stops[0], stops[-1]
+    inside = inside[inside >= inside[-1] - _LONGEST_REST_S]
+    first = max(pause.start, int(np.searchsorted(imu.t_s, inside[0] - 1)))
+    stops[0] = slice(first, pause.stop), inside
+    last_inside = last_inside[last_inside <= last_inside[0] + _LONGEST_REST_S]
+    last = min(last_pause.stop, int(np.searchsorted(imu.t_s, last_inside[-1] + 1)))
+    stops[-1] = slice(last_pause.start, last), last_inside
+
+    chirps_s = np.concatenate([inside for _, inside in stops])
+    chirp_pauses = np.repeat(np.arange(len(stops)), [len(inside) for _, inside in stops])
+    if len(chirps_s) > _MOST_CHIRPS:
+        warn(f"Only the first {_MOST_CHIRPS} of the gesture's {len(chirps_s)} chirps are used.")
+        chirps_s, chirp_pauses = chirps_s[:_MOST_CHIRPS], chirp_pauses[:_MOST_CHIRPS]
+        stops = stops[: chirp_pauses[-1] + 1]
+        last = min(stops[-1][0].stop, int(np.searchsorted(imu.t_s, chirps_s[-1] + 1)))
+    pauses = [slice(pause.start - first, min(pause.stop, last) - first) for pause, _ in stops]
+    return Gesture(imu.t_s[first : last + 1], force[first:last], rate[first:last], pauses, chirps_s, chirp_pauses)
+
+
+def _pauses(t_s: np.ndarray, readings: np.ndarray) -> list[slice]:
+    half = max(round(_BIN_S / np.median(np.diff(t_s)) / 2), 1)
+    bins = sliding_window_view(np.pad(readings, ((half, half), (0, 0)), "reflect"), 2 * half + 1, axis=0)
+    spread = np.sqrt(bins.var(axis=2).sum(axis=1))
+    quiet = spread < np.clip(_PAUSE_FACTOR * np.percentile(spread, 20), *_PAUSE_SPREAD_M_S2)
+    edges = np.flatnonzero(np.diff(quiet, prepend=False, append=False)).reshape(-1, 2)
+    return [slice(int(start), int(stop)) for start, stop in edges if stop - start > half]
+
+
+def _chirps_in(chirps_s: np.ndarray, start_s: float, end_s: float) -> np.ndarray:
+    return chirps_s[(chirps_s > start_s - _CHIRP_SLACK_S) & (chirps_s < end_s + _CHIRP_SLACK_S / 2)]
+
+
+def _longest_chain(stops: list[tuple[slice, np.ndarray]], t_s: np.ndarray) -> list[tuple[slice, np.ndarray]]:
+    chains: list[list[tuple[slice, np.ndarray]]] = [[]]
+    for pause, inside in stops:
+        if chains[-1]:
+            before, taken = chains[-1][-1]
+            inside = inside[inside > taken[-1]]
+            if t_s[pause.start] - t_s[before.stop] > _LONGEST_MOVE_S:
+                chains.append([])
+        if len(inside):
+            chains[-1].append((pause, inside))
+    return max(chains, key=len)
