@@ -1,0 +1,176 @@
+"""Finds the audio and the motion tables in whatever the user names: a folder, a zip or one file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from host_tools.errors import TonetrailError, warn
+from host_tools.recordings.audio import Audio
+from host_tools.recordings.audio_codecs import AUDIO_SUFFIXES
+from host_tools.recordings.files import File, Folder, existing_file
+from host_tools.recordings.headings import squash
+from host_tools.recordings.imu import HEADER, Imu, read_motion
+from host_tools.recordings.sensors import Sensor, find_sensors
+from host_tools.recordings.table import find_table, open_table
+
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+_OTHER_EXPORTS = (".xls", ".xlsx", ".ods", ".json", ".sqlite", ".phyphox")
+_OTHER_DEVICES = ("headphone", "watch", "uncalibrated")
+"""Words in the names of Sensor Logger's tables that are not the phone's or the wrist's own motion."""
+_WATCH_TABLE = "wristmotion"
+_LISTENERS = "listeners"
+_MOST_TABLES = 200
+_DEEPEST_WRAPPING = 4
+
+
+@dataclass(frozen=True)
+class Recording:
+    path: Path
+    files: tuple[File, ...]
+    listener_files: tuple[File, ...] = ()
+
+    @property
+    def has_audio(self) -> bool:
+        return bool(_audio_files(self.files))
+
+    @property
+    def has_imu(self) -> bool:
+        return bool(self._plain_table() or self._sensors())
+
+    @property
+    def kind(self) -> str:
+        """In words, for a summary."""
+        if self.file("metadata", _TABLE_SUFFIXES) or self.file(_WATCH_TABLE, _TABLE_SUFFIXES):
+            return "Sensor Logger export"
+        if not self._plain_table() and self.has_imu:
+            return "phone export" if len(self.files) > 1 else "IMU table"
+        parts = ["audio"] * self.has_audio + ["IMU table"] * self.has_imu
+        return " and ".join(parts) or "no recording"
+
+    def file(self, stem: str, suffixes: Sequence[str]) -> File | None:
+        found = (f for suffix in suffixes for f in self.files if f.suffix == suffix and _stem(f) == stem)
+        return next(found, None)
+
+    def audio(self, carriers_hz: Sequence[float] = ()) -> Audio:
+        files = _audio_files(self.files)
+        if not files:
+            raise TonetrailError(
+                f"{self.path} has no audio. Give a folder that holds the sound (audio.wav, or any one WAV or "
+                "FLAC file) beside the motion tables or their zip."
+            )
+        if len(files) > 1:
+            raise TonetrailError(
+                f"{self.path} has several audio files, such as {files[0].name} and {files[1].name}. "
+                f"Rename the one to use as audio{files[0].suffix}."
+            )
+        return Audio(files[0], carriers_hz)
+
+    def imu(self) -> np.ndarray:
+        """Rows of t, ax, ay, az, gx, gy, gz in SI, not yet aligned to the audio."""
+        return self.motion().samples
+
+    def motion(self, with_audio: bool = False) -> Imu:
+        """Of a phone and a watch together: the watch or, `with_audio`, the phone that heard it."""
+        if plain := self._plain_table():
+            return read_motion(find_sensors(open_table(plain, HEADER)), None, str(plain))
+        sensors = self._sensors()
+        if not sensors:
+            raise self._no_imu()
+        watch = [sensor for sensor in sensors if _stem(sensor.table.file) == _WATCH_TABLE]
+        phone = [sensor for sensor in sensors if sensor not in watch]
+        if watch and phone:
+            used = "phone" if with_audio else "watch"
+            warn(f"{self.path} holds a phone's motion and a watch's; the {used}'s is used.")
+        chosen = (phone or watch) if with_audio else (watch or phone)
+        return read_motion(chosen, self.file("metadata", _TABLE_SUFFIXES), str(self.path))
+
+    def listeners(self, carriers_hz: Sequence[float] = ()) -> dict[str, Audio]:
+        files = [file for file in self.listener_files if file.suffix in AUDIO_SUFFIXES]
+        named = {file.name.stem: file for file in files}
+        if twice := [file for file in files if named[file.name.stem] is not file]:
+            raise TonetrailError(f"{twice[0]} has a namesake in another format. Keep one file a listener.")
+        return {name: Audio(file, carriers_hz) for name, file in named.items()}
+
+    def _plain_table(self) -> File | None:
+        return self.file("imu", _TABLE_SUFFIXES)
+
+    def _sensors(self) -> list[Sensor]:
+        files = [
+            file
+            for file in self.files
+            if file.suffix in _TABLE_SUFFIXES and not any(word in _stem(file) for word in _OTHER_DEVICES)
+        ]
+        if len(self.files) == 1 and self.files[0].suffix not in AUDIO_SUFFIXES:
+            return find_sensors(open_table(self.files[0], HEADER))
+        if len(files) > _MOST_TABLES:
+            raise TonetrailError(f"{self.path} has {len(files)} tables. Give one recording's own folder.")
+        return [sensor for file in files if (table := find_table(file)) for sensor in find_sensors(table)]
+
+    def _no_imu(self) -> TonetrailError:
+        if other := next((f for f in self.files if f.suffix in _OTHER_EXPORTS and _stem(f) != "truth"), None):
+            return TonetrailError(f"{other} is not a kind of export that can be read. Export as CSV instead.")
+        return TonetrailError(
+            f"{self.path} has no IMU table. Give a folder with imu.csv ({HEADER}), or a phone app's CSV "
+            "export with the accelerometer and the gyroscope."
+        )
+
+
+def open_recording(path: Path) -> Recording:
+    path = Path(path)
+    if path.is_dir():
+        files, listener_files = _contents(Folder(path))
+    elif existing_file(path, "recording").suffix == ".zip":
+        files, listener_files = _contents(Folder.of_zip(path))
+    else:
+        files, listener_files = [File(path)], []
+    if not _audio_files(files):
+        beside = (path.parent / f"{path.stem}{suffix}" for suffix in AUDIO_SUFFIXES)
+        files += [File(sound) for sound in beside if path.name and sound.is_file()]
+    return Recording(path, tuple(files), tuple(listener_files))
+
+
+def _contents(folder: Folder) -> tuple[list[File], list[File]]:
+    """The recording's files and its listeners', through the one zip or folder that may wrap them."""
+    files: list[File] = []
+    listener_files: list[File] = []
+    for _ in range(_DEEPEST_WRAPPING):
+        here = folder.files()
+        files += here
+        inner = folder.folders()
+        for name in [name for name in inner if name.lower() == _LISTENERS]:
+            listener_files += inner.pop(name).files()
+        zips = [file for file in here if file.suffix == ".zip" and file.member is None]
+        if any(_is_motion_table(file) for file in here[:_MOST_TABLES]):
+            break
+        if len(zips) == 1:
+            folder = Folder.of_zip(zips[0].path)
+        elif len(inner) == 1 and not zips:
+            (folder,) = inner.values()
+        else:
+            break
+    return files, listener_files
+
+
+def _is_motion_table(file: File) -> bool:
+    try:
+        table = file.suffix in _TABLE_SUFFIXES and _stem(file) != "imu" and find_table(file)
+        return bool(find_sensors(table)) if table else _stem(file) == "imu"
+    except TonetrailError:
+        return True  # Whoever wants the motion will hear why it cannot be read.
+
+
+def _audio_files(files: Sequence[File]) -> list[File]:
+    """The best candidates: a file named audio, else a lossless one, such as a WAV put beside an app's MP4."""
+
+    def rank(file: File) -> tuple[bool, bool]:
+        return _stem(file) != "audio", AUDIO_SUFFIXES[file.suffix] != "lossless"
+
+    sounds = [file for file in files if file.suffix in AUDIO_SUFFIXES and _stem(file) != "watchmicrophone"]
+    best = min(map(rank, sounds), default=None)
+    return [file for file in sounds if rank(file) == best]
+
+
+def _stem(file: File) -> str:
+    return squash(file.name.stem)
