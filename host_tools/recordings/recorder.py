@@ -1,14 +1,13 @@
 """A running trial: stores what a source sends, keeps each wrist's health, and dates the marks."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 from contextlib import aclosing
 from dataclasses import dataclass
 
-import numpy as np
-
 from host_tools.errors import TonetrailError
-from host_tools.features import Features, Status
+from host_tools.features import Features, Phase, Status
 from host_tools.recordings.decoder import Decoder
 from host_tools.recordings.known_points import KnownPoint
 from host_tools.recordings.sources import LinkChanged, Marked, Received, Source
@@ -16,14 +15,28 @@ from host_tools.recordings.trial_format import Mark
 from host_tools.recordings.trial_writer import TrialWriter
 
 HEALTH_WINDOW_S = 3.0  # long enough to smooth BLE's bursts, short enough to show a doorway
+SIGNAL_SMOOTHING_S = 1.0  # about one stride
 SILENCE_S = 1.5  # a wrist sends its status every second, whatever else it sheds
 
 
-@dataclass(frozen=True)
+@dataclass
 class Signal:
-    locked: bool
-    snr_db: float
-    heard_at_s: float
+    """One beacon, steadied for the eye: on a swinging arm, lock and level flicker with every step."""
+
+    snr_db: float = 0.0
+    heard_at_s: float = -math.inf
+    locked_at_s: float = -math.inf
+
+    @property
+    def locked(self) -> bool:
+        return self.heard_at_s - self.locked_at_s < HEALTH_WINDOW_S
+
+    def take(self, phase: Phase, at_s: float) -> None:
+        weight = 1 - math.exp(-max(at_s - self.heard_at_s, 0) / SIGNAL_SMOOTHING_S)
+        self.snr_db += weight * (float(phase.snr_db[-1]) - self.snr_db)
+        self.heard_at_s = at_s
+        if phase.lock.max() >= 0:
+            self.locked_at_s = at_s
 
 
 class WristHealth:
@@ -50,9 +63,8 @@ class WristHealth:
                 self._delays.clear()
             _remember(self._delays, at_s, at_s - new.end_s)
         for carrier in new.carriers:
-            if len(phase := carrier.phase):
-                snr_db = float(np.nan_to_num(phase.snr_db[-1]))
-                self.signals[carrier.frequency_hz] = Signal(bool(phase.lock[-1] >= 0), snr_db, at_s)
+            if len(carrier.phase):
+                self.signals.setdefault(carrier.frequency_hz, Signal()).take(carrier.phase, at_s)
         if len(new.status):
             self.status = new.status
         return new
@@ -96,7 +108,7 @@ class Recorder:
     def has_packets(self) -> bool:
         return any(health.packets for health in self.wrists.values())
 
-    async def run(self, limit_s: float = float("inf")) -> None:
+    async def run(self, limit_s: float = math.inf) -> None:
         """Until the source ends, or `limit_s` after the first packet."""
         end_s = None
         async with aclosing(self.source.events()) as events:

@@ -12,6 +12,7 @@ from mcap.records import Channel, Message
 from host_tools.errors import TonetrailError, warn
 from host_tools.features import Features
 from host_tools.recordings.decoder import Decoder
+from host_tools.recordings.files import existing_file
 from host_tools.recordings.mcap_salvage import Salvage
 from host_tools.recordings.trial_format import (
     DEFAULT_MODE,
@@ -24,7 +25,6 @@ from host_tools.recordings.trial_format import (
     Mark,
 )
 
-MAX_MESSAGES = 10_000_000  # four wrists send 0.5 million an hour, positions included
 MAX_JSON_BYTES = 2**20
 
 
@@ -76,29 +76,24 @@ class Trial:
 
 def read_trial(path: Path, *, quiet: bool = False) -> Trial:
     """Reads what there is, and warns of a cut or damage unless `quiet`."""
+    existing_file(path, "trial file")
     salvage = Salvage(path)
     reading = _Reading(path)
-    for count, record in enumerate(salvage):
-        if count > MAX_MESSAGES:
-            raise TonetrailError(
-                f"{path} holds more than {MAX_MESSAGES:,} messages, the limit for one trial. "
-                "Cut it into parts with `mcap filter`, or record shorter trials."
-            )
+    for record in salvage:
         reading.take(record)
     trial = reading.trial
     if trial is None:
-        if salvage.closed_properly and not salvage.damaged_chunks:
+        if salvage.closed_properly and not salvage.damaged:
             raise TonetrailError(f"{path} is MCAP, but no trial. Give a file that `tonetrail record` wrote.")
         raise TonetrailError(f"{path} is cut short or damaged before its first packet. Record again.")
-    damaged = salvage.damaged_chunks + reading.unreadable
+    damaged = salvage.damaged or reading.unreadable
     trial.wrists = reading.wrists
     trial.whole = salvage.closed_properly and not damaged
     if damaged and not quiet:
-        warn(f"{path} is damaged: {damaged} of its pieces are left out, and count as lost packets.")
+        warn(f"{path} is damaged. What cannot be trusted is left out, and counts as lost packets.")
     if not salvage.closed_properly and not quiet:
         kept_s = max((wrist.received_s[-1] for wrist in trial.wrists.values() if wrist.packets), default=0)
-        rest = f"; its last {salvage.unread_bytes:,} bytes cannot be read" if salvage.unread_bytes else ""
-        warn(f"{path} was cut short, or is still being written. Using its first {kept_s:.1f} s{rest}.")
+        warn(f"{path} was cut short, or is still being written. Using its first {kept_s:.1f} s.")
     return trial
 
 
@@ -106,7 +101,7 @@ class _Reading:
     def __init__(self, path: Path) -> None:
         self.trial: Trial | None = None
         self.wrists: dict[str, Wrist] = {}
-        self.unreadable = 0
+        self.unreadable = False
         self._path = path
         self._started_ns = 0
         self._channels: dict[int, Channel] = {}
@@ -118,7 +113,7 @@ class _Reading:
             else:
                 self._take_message(self._channels[record.channel_id], record)
         except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError):
-            self.unreadable += 1
+            self.unreadable = True
 
     def _take_channel(self, channel: Channel) -> None:
         if channel.id in self._channels:  # the summary repeats them, with no checksum of their own

@@ -1,5 +1,5 @@
 // Beside the map: a card for each wrist, and the buttons that mark a moment or a known point.
-const FULL_BAR_DB = 50;
+const FULL_BAR_DB = 30;
 const SMALL_MTU = 100; // below this the link has no room for baseband
 const NOTICEABLE_LAG_S = 2;
 
