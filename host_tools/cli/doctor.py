@@ -26,7 +26,7 @@ def command(
 ) -> None:
     """Check this computer, then the board on USB, and say what to do about each fault.
 
-    On a wrist it also checks the microphone, the IMU and each beacon's signal: lay it still, in sight of them.
+    On a wrist it also checks the microphone, the IMU and each beacon's signal: lay it still, near them.
 
     Example: tonetrail doctor --site site.toml
     """

@@ -15,8 +15,10 @@ from host_tools.devices.ports import Port
 from host_tools.errors import TonetrailError
 from host_tools.features import Carrier
 from host_tools.site import Site
+from receiver_fw.wrist import control
 
-_LISTEN_S = 3
+_LISTEN_S = 2
+"""The packets of this time wait in the wrist's small heap."""
 _CHECK_TIMEOUT_S = 90
 _WRIST_CARRIERS = len(DEFAULT_CARRIERS_HZ)
 
@@ -85,13 +87,16 @@ def _check_wrist(connection: Connection, site: Site | None) -> Iterator[Finding]
     ulab = connection.facts.ulab
     yield Finding("ok", "ulab", ulab or "not in this image, so the wrist uses its viper front end")
     names = {beacon.frequency_hz: beacon.name for beacon in site.beacons} if site else {}
+    for hz in [hz for hz in names if not control.is_allowed(hz)]:
+        band = f"{control.LOWEST_CARRIER_HZ} to {control.HIGHEST_CARRIER_HZ} Hz"
+        yield Finding("FAIL", f"{hz:g} Hz", f"{names.pop(hz)!r}: a wrist follows only {band}. Retune it.")
     wanted_hz = list(names) or list(DEFAULT_CARRIERS_HZ)
     carriers: list[Carrier] = []
     for start in range(0, len(wanted_hz), _WRIST_CARRIERS):
         group_hz = wanted_hz[start : start + _WRIST_CARRIERS]
         result = connection.ask(
-            "import json\nfrom receiver_fw.wrist.check import check\n"
-            f"print(json.dumps(check({[round(hz) for hz in group_hz]}, seconds={_LISTEN_S})))",
+            "import json, sys\nfrom receiver_fw.wrist.check import check\n"
+            f"json.dump(check({[round(hz) for hz in group_hz]}, seconds={_LISTEN_S}), sys.stdout)",
             _CHECK_TIMEOUT_S,
         )
         features = decode(map(bytes.fromhex, result["packets"]))
@@ -103,7 +108,7 @@ def _check_wrist(connection: Connection, site: Site | None) -> Iterator[Finding]
     yield (microphone := judge_microphone(result["microphone"]))
     if microphone.verdict == "FAIL":
         return
-    if site:
+    if names:
         yield from (
             judge_beacon(carrier, name) for carrier, name in zip(carriers, names.values(), strict=True)
         )

@@ -51,7 +51,7 @@ class SerialBoard:
 
     `native_usb`: the port vanishes at every hard reset and returns under another name.
     `blank`: it has no MicroPython until esptool writes an image.
-    `parts`: keywords for `serial_board_boot.Parts`; they are read again at each start.
+    `parts`: a wrist's `audio` (a file of 16-bit samples) and `imu_part`; read again at each start.
     """
 
     def __init__(self, folder, name="board", native_usb=False, blank=False, **parts):
@@ -138,11 +138,16 @@ class SerialBoard:
         self._events, events_out = os.pipe()
         setup = {"events": events_out, "run_main": run_main, "project": str(SUPPORT.parents[1])}
         parts = {"played": str(self.played_path), "chip_id": self._name, **self.parts}
-        boot = [SUPPORT / "serial_board_boot.py", json.dumps(setup), json.dumps(parts, default=str)]
+        boot = [
+            "-c",
+            "__import__('serial_board_boot').boot()",
+            json.dumps(setup),
+            json.dumps(parts, default=str),
+        ]
         self._process = subprocess.Popen(
             [MICROPYTHON, "-X", "heapsize=4M", "-i", *boot],
             cwd=self.root,
-            env=os.environ | {"HOME": str(self.root.parent), "MICROPYPATH": ".frozen"},
+            env=os.environ | {"HOME": str(self.root.parent), "MICROPYPATH": str(SUPPORT)},
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
