@@ -6,6 +6,7 @@
 Every buffer is made once, and nothing is allocated while it runs. `fixed_fft` explains the biases
 and the split products.
 """
+# mypy: disable-error-code="return"
 
 import math
 from array import array
@@ -20,9 +21,16 @@ from receiver_fw.timing import BLOCK_SAMPLES, SAMPLE_RATE_HZ
 _Q = const(14)
 _LOW = const((1 << _Q) - 1)
 _Q_BIAS = const(1 << 15)
+_WINDOW_WORDS = const(1024)  # at 24 kHz
+_OVERLAP_WORDS = const(256)
 _BINS = const(32)
 _OUTPUTS = const(24)  # of the 32 in a window; the rest wrap round
-_MIXER_STEPS = const(750)  # at 750 Hz, a whole number of hertz meets only this many phases
+
+# At 750 Hz, a whole number of hertz meets only 750 phases. With each a quarter of a step on, their
+# cosines are their sines too, read backwards from step 187. The bins' weights undo that lead.
+_MIXER_STEPS = const(750)
+_MIXER_QUARTER = const(187)
+_MIXER_LEAD_RAD = math.pi / 2 / _MIXER_STEPS
 
 # One half of an antisymmetric high-pass filter, from the middle outwards. It holds what would fold
 # onto a carrier (2 to 7.8 kHz) 89 dB below it. It droops, which the bins' weights undo.
@@ -34,11 +42,12 @@ _TAP_4 = const(242)
 _TAP_SHIFT = const(12)  # leaves 19 bits and a sign, as much as the FFT takes
 _TAP_HISTORY = const(8)
 _TAP_DELAY_SAMPLES = 3.5
+LOWEST_CARRIER_HZ = 16000  # below it, audible sound folds in too loudly
 
 _FRACTION_BITS = const(11)  # the inverse FFT gives int16 steps in Q11
 _OUTPUT_BITS = const(13)  # of I and Q before mixing, which can make one of them √2 times larger
 
-_WINDOW_SAMPLES = 4 * POINTS
+_WINDOW_SAMPLES = const(2 * _WINDOW_WORDS)
 _BIN_HZ = SAMPLE_RATE_HZ / _WINDOW_SAMPLES
 _BIN_FIELDS = const(7)
 
@@ -49,35 +58,33 @@ class ViperBank:
     delay_samples = (_WINDOW_SAMPLES - BLOCK_SAMPLES) // 2
 
     def __init__(self, carriers_hz: "list[int]") -> None:
-        self.iq = array("H", [1 << 15] * (2 * _OUTPUTS * len(carriers_hz)))
-        self.shifts = bytearray(len(carriers_hz))
-        self._carriers_hz = [hz % _MIXER_STEPS for hz in carriers_hz]
-        self._bins = [_plan_bins(hz) for hz in carriers_hz]
-        self._tick = -self.delay_samples * _OUTPUTS // BLOCK_SAMPLES % _MIXER_STEPS
-
-        self._raw = array("H", bytearray(2 * (_TAP_HISTORY + BLOCK_SAMPLES)))
-        self._window = fixed_fft.make_buffer()
+        if min(carriers_hz) < LOWEST_CARRIER_HZ:
+            raise ValueError("without ulab, carriers must be 16000 Hz or more")
+        # The largest first, while a small heap still has room for them in one piece.
         self._spectrum = fixed_fft.make_buffer()
         self._lanes = fixed_fft.make_buffer()
-        for index in range(_TAP_HISTORY):
-            self._raw[index] = 1 << 15
-        for index in range(2 * POINTS):
-            self._window[index] = BIAS
+        # The next window begins with these, and the next filtering with those.
+        self._overlap = array("I", [BIAS] * _OVERLAP_WORDS)
+        self._last_samples = array("H", [0x8000] * _TAP_HISTORY)
+        self.iq = array("H", b"\x00\x80" * (2 * _OUTPUTS * len(carriers_hz)))
+        self.shifts = bytearray(len(carriers_hz))
 
         self._twiddles = fixed_fft.make_twiddles()
+        self._mixer = array("H", bytes(2 * _MIXER_STEPS))
+        for step in range(_MIXER_STEPS):
+            self._mixer[step] = to_q14(math.cos(2 * math.pi * step / _MIXER_STEPS + _MIXER_LEAD_RAD))
         first = (SHORT_POINTS - _OUTPUTS) // 2
         self._places = array("H", [fixed_fft.place_of_sample(first + n) for n in range(_OUTPUTS)])
-        self._mixer = array("H", bytearray(4 * _MIXER_STEPS))
-        for step in range(_MIXER_STEPS):
-            self._mixer[2 * step] = to_q14(math.cos(2 * math.pi * step / _MIXER_STEPS))
-            self._mixer[2 * step + 1] = to_q14(math.sin(2 * math.pi * step / _MIXER_STEPS))
+        self._bins = [_plan_bins(hz) for hz in carriers_hz]
+        self._mixer_steps = [hz % _MIXER_STEPS for hz in carriers_hz]
+        self._tick = -first % _MIXER_STEPS
 
-    def process(self, block: "bytearray", active: int) -> None:
+    def process(self, block: bytes, active: int) -> None:
         """Takes one block, and fills `iq` and `shifts` for the beacons whose bit is set in `active`."""
-        _slide(self._window, 2 * POINTS - BLOCK_SAMPLES // 2, BLOCK_SAMPLES // 2)
-        _halve_rate(self._raw, block, self._window, BLOCK_SAMPLES // 2)
+        _halve_rate(self._lanes, block, self._spectrum, self._last_samples)
+        _overlap(self._spectrum, self._overlap)
         if active:
-            fixed_fft.transform(self._window, self._spectrum, self._lanes, self._twiddles)
+            fixed_fft.transform(self._spectrum, self._lanes, self._twiddles)
             self._split(active)
         self.skip(1)
 
@@ -94,16 +101,16 @@ class ViperBank:
         lane = 0
         for beacon in range(len(self._bins)):
             if active >> beacon & 1:
-                step = self._carriers_hz[beacon]
+                step = self._mixer_steps[beacon]
                 self.shifts[beacon] = _mix_down(
                     self._lanes, self._places, self.iq, self._mixer, lane, beacon, step * self._tick, step
                 )
                 lane += 1
 
 
-def _plan_bins(carrier_hz: int) -> array:
+def _plan_bins(carrier_hz: int) -> "array[int]":
     """For each of a carrier's bins: its place, its mirror's, where it goes, a twiddle and a weight."""
-    plan = array("H")
+    plan = []
     first = round(carrier_hz / _BIN_HZ) - _BINS // 2
     for k in range(first, first + _BINS):
         radians_a_sample = 2 * math.pi * k / _WINDOW_SAMPLES
@@ -111,7 +118,7 @@ def _plan_bins(carrier_hz: int) -> array:
         tap_gain = sum(2 * tap * math.sin(radians_a_sample * (n + 0.5)) for n, tap in enumerate(taps))
         gain_so_far = tap_gain / (1 << _TAP_SHIFT) * 2 * POINTS
         weight = band_gain(k * _BIN_HZ - carrier_hz) * (1 << _FRACTION_BITS) / gain_so_far
-        turn = radians_a_sample * _TAP_DELAY_SAMPLES - math.pi / 2  # undoes the taps' phase
+        turn = radians_a_sample * _TAP_DELAY_SAMPLES - math.pi / 2 + _MIXER_LEAD_RAD
         plan.append(fixed_fft.place_of_bin(k))
         plan.append(fixed_fft.place_of_bin(-k))
         plan.append(fixed_fft.place_of_short_bin(k))
@@ -119,26 +126,17 @@ def _plan_bins(carrier_hz: int) -> array:
         plan.append(to_q14(-math.sin(2 * radians_a_sample)))
         plan.append(to_q14(weight * math.cos(turn)))
         plan.append(to_q14(weight * math.sin(turn)))
-    return plan
+    return array("H", plan)
 
 
 @micropython.viper
-def _slide(window: ptr32, kept: int, by: int) -> object:
-    old = ptr32(by * 4 + int(window))
-    while kept:
-        window[0] = old[0]
-        window = ptr32(int(window) + 4)
-        old = ptr32(int(old) + 4)
-        kept -= 1
-
-
-@micropython.viper
-def _halve_rate(raw: ptr16, block: ptr16, window: ptr32, count: int) -> object:
-    """Filters a block into the last `count` words of `window`. `raw` begins with the taps' history."""
+def _halve_rate(raw: ptr16, block: ptr16, window: ptr32, last_samples: ptr16) -> object:
+    """Filters a block into `window`, after the room for its overlap. `raw` is scratch."""
     bias = int(BIAS)
-    start = raw
-    end = int(POINTS) * 8 + int(window)
-    window = ptr32(end - count * 4)
+    for index in range(_TAP_HISTORY):
+        raw[index] = last_samples[index]
+    end = int(window) + 4 * _WINDOW_WORDS
+    window = ptr32(int(window) + 4 * _OVERLAP_WORDS)
     while int(window) != end:
         # Loads are unsigned. With the top bit flipped, differences are right all the same.
         raw[8] = block[0] ^ 0x8000
@@ -155,7 +153,19 @@ def _halve_rate(raw: ptr16, block: ptr16, window: ptr32, count: int) -> object:
         block = ptr16(int(block) + 4)
         window = ptr32(int(window) + 4)
     for index in range(_TAP_HISTORY):
-        start[index] = raw[index]
+        last_samples[index] = raw[index]
+
+
+@micropython.viper
+def _overlap(window: ptr32, overlap: ptr32) -> object:
+    """Begins the window with the end of the last, and keeps its own end."""
+    left = _OVERLAP_WORDS
+    while left:
+        window[0] = overlap[0]
+        overlap[0] = window[_WINDOW_WORDS - _OVERLAP_WORDS]
+        window = ptr32(int(window) + 4)
+        overlap = ptr32(int(overlap) + 4)
+        left -= 1
 
 
 @micropython.viper
@@ -218,9 +228,9 @@ def _mix_down(
         sample = ptr32(places[index] * 4 + int(lanes))
         re = sample[0] - bias >> dropped
         im = sample[1] - bias >> dropped
-        turn = ptr16(phase * 4 + int(mixer))
-        cos = turn[0] - _Q_BIAS
-        sin = turn[1] - _Q_BIAS
+        cos = mixer[phase] - _Q_BIAS
+        back = _MIXER_QUARTER - phase
+        sin = mixer[back if back >= 0 else back + _MIXER_STEPS] - _Q_BIAS
         iq[0] = (re * cos + im * sin + (1 << _Q - 1) >> _Q) + 0x8000
         iq[1] = (im * cos - re * sin + (1 << _Q - 1) >> _Q) + 0x8000
         iq = ptr16(int(iq) + 4)

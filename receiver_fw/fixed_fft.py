@@ -6,8 +6,9 @@ constant, and results come out in the order that `place_of_bin` and `place_of_sa
 A buffer holds real and imaginary parts in turn, each plus `BIAS`: a 64-bit port loads words
 unsigned and a board signed, and the two agree on what is not negative. Nothing is scaled down, so
 a weak tone keeps its bits beside a strong one. In return, no magnitude may reach `BIAS` before
-`last_pass`: keep the inputs of the long transform under 2**19.5.
+the last pass: keep the inputs of the long transform under 2**19.5.
 """
+# mypy: disable-error-code="return"
 
 import math
 from array import array
@@ -34,11 +35,11 @@ def to_q14(value: float) -> int:
     return round(value * (1 << _Q)) + _Q_BIAS
 
 
-def make_buffer() -> array:
+def make_buffer() -> "array[int]":
     return array("I", bytearray(8 * POINTS))
 
 
-def make_twiddles() -> array:
+def make_twiddles() -> "array[int]":
     """For each butterfly of the first pass, the cosine and sine that turn its outputs 1, 2 and 3."""
     table = array("H", bytearray(12 * _BUTTERFLIES))
     for entry in range(3 * _BUTTERFLIES):
@@ -48,16 +49,16 @@ def make_twiddles() -> array:
     return table
 
 
-def transform(samples: array, result: array, scratch: array, twiddles: array) -> None:
-    """The long transform. `samples` is kept; `result` comes with twice the bias."""
-    _pass(samples, scratch, twiddles, 1, 1)
-    _pass(scratch, result, twiddles, 4, 4)
-    _pass(result, scratch, twiddles, 16, 16)
-    _pass(scratch, result, twiddles, 64, 64)
-    _last_pass(result, POINTS // 2)
+def transform(values: "array[int]", scratch: "array[int]", twiddles: "array[int]") -> None:
+    """The long transform, in place, doubling the bias."""
+    _pass(values, scratch, twiddles, 1, 1)
+    _pass(scratch, values, twiddles, 4, 4)
+    _pass(values, scratch, twiddles, 16, 16)
+    _pass(scratch, values, twiddles, 64, 64)
+    _last_pass(values, POINTS // 2)
 
 
-def invert_short(values: array, lanes: int, scratch: array, twiddles: array) -> None:
+def invert_short(values: "array[int]", lanes: int, scratch: "array[int]", twiddles: "array[int]") -> None:
     """Unscaled inverse transforms of the first `lanes` lanes, in place, doubling the bias."""
     _pass(values, scratch, twiddles, _LANES, lanes)
     _pass(scratch, values, twiddles, 4 * _LANES, 4 * lanes)
