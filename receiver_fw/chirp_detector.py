@@ -107,7 +107,7 @@ class ChirpDetector:
         self._deaf_until = self._band_lags - _BLOCK_LAGS
 
     def push(self, block: "Any", first_sample: int) -> None:
-        """Takes the bytes of `BLOCK_SAMPLES` samples. After a jump in `first_sample` it starts afresh."""
+        """Takes `BLOCK_SAMPLES` 16-bit samples. After a jump in `first_sample` it starts afresh."""
         if first_sample != self._next_sample:
             self._forget()
         self._next_sample = (first_sample + BLOCK_SAMPLES) & SAMPLE_MASK

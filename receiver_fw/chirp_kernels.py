@@ -1,7 +1,7 @@
 """The chirp detector's inner loops. The host has NumPy twins of them, which give the same integers."""
 # mypy: disable-error-code="return"
 
-from receiver_fw.native import const, micropython, ptr8, ptr16, ptr32
+from receiver_fw.native import const, micropython, ptr16, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -10,12 +10,6 @@ if TYPE_CHECKING:
 # Sums start from here, so that a filter's are never negative: viper may load them as unsigned.
 SUM_BIAS = const(0x20000000)
 FILTER_SHIFT = const(12)
-
-
-@micropython.viper
-def _load(signal: ptr16, start: int, block: ptr8, count: int) -> object:
-    for index in range(count):
-        signal[start + index] = ((block[2 * index] | block[2 * index + 1] << 8) ^ 0x8000) - 0x8000
 
 
 @micropython.viper
@@ -53,8 +47,7 @@ class LoopKernels:
 
     @staticmethod
     def load(signal: "Any", start: int, block: "Any") -> None:
-        """Stores the bytes of little-endian samples."""
-        _load(signal, start, block, len(block) // 2)
+        memoryview(signal)[start:] = memoryview(block)
 
     @staticmethod
     def slide(sums: "Any", count: int, signal: "Any", start: int, step: int, taps: "Any") -> None:

@@ -19,13 +19,13 @@ def load_gesture(
         if chirp:
             warn("The wrists timed their own chirp, so --band and --chirp-ms are not used.")
         return _from_trial(path)
-    recording = open_recording(path)
-    sounds = recording.listeners()
+    chirp = chirp or PAPER_CHIRP
+    recording, band_hz = open_recording(path), [chirp.centre_hz]
+    sounds = recording.listeners(band_hz)
     if not sounds:
         raise TonetrailError(f"{path} has no listeners. Put each one's recording in it as listeners/NAME.wav.")
-    chirp = chirp or PAPER_CHIRP
     progress("Timing chirps", 0)
-    player = decode(chirp_packets(recording.audio().blocks(), recording.imu(), chirp))
+    player = decode(chirp_packets(recording.audio(band_hz).blocks(), recording.motion(with_audio=True).samples, chirp))
     listeners = {}
     for done, (name, sound) in enumerate(sounds.items(), 1):
         progress("Timing chirps", done / (len(sounds) + 1))

@@ -18,6 +18,7 @@ _PAUSE_SPREAD_M_S2 = (0.06, 0.3)
 _FORCE_PER_RATE_M_S = 1.0
 # A chirp may begin this far outside the part of a pause whose bins are all quiet.
 _CHIRP_SLACK_S = 0.2
+_MOST_SHIFT_S = 8.0
 # Of a long rest only this much, round its chirps, is used.
 _LONGEST_REST_S = 5.0
 _MOST_CHIRPS = 60
@@ -65,12 +66,11 @@ def find_gesture(player: Features) -> Gesture:
     force = rotations.rotate(halfway.swapaxes(1, 2), np.diff(imu.velocity_m_s, axis=0)) / span_s
     rate = turn / span_s
 
-    stops = [
-        (pause, inside)
-        for pause in _pauses(imu.t_s, np.hstack([force, rate * _FORCE_PER_RATE_M_S]))
-        if len(inside := _chirps_in(chirps_s, imu.t_s[pause.start], imu.t_s[pause.stop]))
-    ]
-    stops = _longest_chain(stops, imu.t_s)
+    pauses = _pauses(imu.t_s, np.hstack([force, rate * _FORCE_PER_RATE_M_S]))
+    spans_s = imu.t_s[np.array([(pause.start, pause.stop) for pause in pauses], int).reshape(-1, 2)]
+    chirps_s = chirps_s + _shift_into_pauses_s(chirps_s, spans_s)
+    insides = [chirps_s[inside] for inside in _inside(chirps_s, spans_s)]
+    stops = _longest_chain(list(zip(pauses, insides, strict=True)), imu.t_s)
     if len(stops) < _LEAST_PAUSES:
         raise TonetrailError(
             f"The player chirped at only {len(stops)} pauses in a row, and a gesture has at least "
@@ -106,14 +106,25 @@ def _pauses(t_s: np.ndarray, readings: np.ndarray) -> list[slice]:
     return [slice(int(start), int(stop)) for start, stop in edges if stop - start > half]
 
 
-def _chirps_in(chirps_s: np.ndarray, start_s: float, end_s: float) -> np.ndarray:
-    return chirps_s[(chirps_s > start_s - _CHIRP_SLACK_S) & (chirps_s < end_s + _CHIRP_SLACK_S / 2)]
+def _inside(chirps_s: np.ndarray, spans_s: np.ndarray) -> np.ndarray:
+    """(pauses, chirps)"""
+    return (chirps_s > spans_s[:, :1] - _CHIRP_SLACK_S) & (chirps_s < spans_s[:, 1:] + _CHIRP_SLACK_S / 2)
+
+
+def _shift_into_pauses_s(chirps_s: np.ndarray, spans_s: np.ndarray) -> float:
+    """A phone's audio and IMU start apart. The shift that gives most pauses a chirp; none if none is better."""
+    shifts_s = np.arange(-_MOST_SHIFT_S, _MOST_SHIFT_S, _CHIRP_SLACK_S / 4)
+    early, late = spans_s[:, :1] - _CHIRP_SLACK_S, spans_s[:, 1:] + _CHIRP_SLACK_S / 2
+    filled = (np.searchsorted(chirps_s, late - shifts_s) > np.searchsorted(chirps_s, early - shifts_s)).sum(axis=0)
+    if _inside(chirps_s, spans_s).any(axis=1).sum() >= min(filled.max(), len(chirps_s)):
+        return 0.0
+    return float(np.percentile(shifts_s[filled == filled.max()], 50, method="nearest"))
 
 
 def _longest_chain(stops: list[tuple[slice, np.ndarray]], t_s: np.ndarray) -> list[tuple[slice, np.ndarray]]:
     chains: list[list[tuple[slice, np.ndarray]]] = [[]]
     for pause, inside in stops:
-        if chains[-1]:
+        if chains[-1] and len(inside):
             before, taken = chains[-1][-1]
             inside = inside[inside > taken[-1]]
             if t_s[pause.start] - t_s[before.stop] > _LONGEST_MOVE_S:

@@ -17,7 +17,7 @@ _BEARING, _LOG_DISTANCE, _HEIGHT, _DRIFT, _DELAY = range(5)
 _USUAL = np.array([0, np.log(3.0), 0, 0, 0])
 _USUAL_SIGMA = np.array([1e3, 0.6, 0.3, 0.04, 1e3])
 # A crest's timing, with the echoes that overlap it.
-_RANGE_SIGMA_M = 0.0005
+_RANGE_SIGMA_M = 0.0003
 # Air 6 °C off the temperature given.
 _SOUND_SPEED_ERROR = 0.01
 # A range this many sigmas from what the others predict is an echo's, or a wrong crest's.
