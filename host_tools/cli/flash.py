@@ -111,9 +111,10 @@ def _run(request: "Request", yes: bool, dry_run: bool) -> None:
 
     # Plain lines: bars would overwrite a question.
     def announce(stage: str, share: float) -> None:
-        if stage not in announced:
-            announced.add(stage)
-            say(f"{stage}...")
+        quarters = int(4 * share)
+        if (stage, quarters) not in announced:
+            announced.add((stage, quarters))
+            say(f"{stage}... {25 * quarters}%" if quarters else f"{stage}...")
 
     print(flash(request, partial(_confirm, yes), announce))
 

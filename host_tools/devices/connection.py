@@ -173,6 +173,8 @@ class Connection:
                 break
             except _LINK_ERRORS as error:
                 if is_last:
+                    with suppress(*_LINK_ERRORS):  # Or closing waits for a board that never reads.
+                        self._transport.serial.reset_output_buffer()
                     raise NoReplError(
                         f"No MicroPython answers on {self.port.device}. Press RESET and try again; a new "
                         "board needs 'tonetrail flash' first."

@@ -53,7 +53,8 @@ def check_board(port: Port, site: Site | None) -> Iterator[Finding]:
 def _check_stopped(connection: Connection, site: Site | None) -> Iterator[Finding]:
     facts = connection.facts
     refuse_other_chip(facts)
-    flash = f"Run 'tonetrail flash {facts.role or 'beacon'}'" + ("" if facts.role else " or '... receiver'")
+    roles = [facts.role] if facts.role else list(program.PACKAGES)
+    flash = "Run " + " or ".join(f"'tonetrail flash {role}'" for role in roles)
     if reason := unfitness(facts):
         raise TonetrailError(f"{reason} {flash}.")
     yield Finding("ok", "MicroPython", f"{facts.release} on {connection.port.device} ({facts.machine})")

@@ -3,6 +3,7 @@
 import os
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
 from serial.tools import list_ports
 
@@ -36,8 +37,11 @@ def _listed() -> list[_Listed]:
     ]
 
 
-def _same(first: str, second: str) -> bool:
-    return first.lower() == second.lower() or os.path.realpath(first) == os.path.realpath(second)
+def _as_listed(device: str) -> str:
+    """A port has other names: Windows' long form, Linux's links, and the `tty.` twin on macOS."""
+    if device.startswith("/"):
+        return os.path.realpath(device).replace("/dev/tty.", "/dev/cu.")
+    return device.removeprefix("\\\\.\\").upper()
 
 
 def _describe(ports: list[_Listed]) -> str:
@@ -50,7 +54,7 @@ class Port:
     def __init__(self, device: str) -> None:
         self.device = device
         ports = _listed()
-        self._listing = next((port for port in ports if _same(port.device, device)), None)
+        self._listing = next((port for port in ports if _as_listed(port.device) == _as_listed(device)), None)
         self._strangers = {port.device for port in ports if port != self._listing}
         if self._listing:
             self.device = self._listing.device
@@ -64,7 +68,7 @@ class Port:
         """Looks for the board now, and takes its new name if it has one."""
         known = self._listing
         if known is None:
-            return os.path.exists(self.device)
+            return Path(self.device).is_char_device()
         ours = []
         for port in _listed():
             if known.socket and port.socket:
@@ -98,8 +102,8 @@ def find_port(wanted: str | None = None) -> Port:
     ports = _listed()
     usb = [port for port in ports if port.vendor is not None]
     if wanted is not None:
-        port = Port(wanted.removeprefix("\\\\.\\"))
-        if os.path.isfile(wanted) or os.path.isdir(wanted) or not port.is_present():
+        port = Port(wanted)
+        if not port.is_present():
             raise TonetrailError(
                 f"There is no serial port {wanted!r}. USB ports now: {_describe(usb) or 'none'}. "
                 "Check the cable, or leave the port out to have it found."

@@ -1,4 +1,4 @@
-"""`tonetrail flash` and `doctor` as a user runs them, with the real mpremote and esptool, on virtual boards."""
+"""`tonetrail flash` and `doctor` as a user runs them: the real mpremote and esptool, on virtual boards."""
 
 import json
 import os

@@ -28,6 +28,12 @@ def test_only_a_port_that_looks_like_a_board_is_taken_unasked(plugged):
     assert find_port().device == "COM4"
 
 
+def test_a_port_is_known_by_its_other_names(plugged):
+    plugged += [usb("COM12"), usb("/dev/cu.usbmodem1")]
+    assert find_port(r"\\.\COM12").device == "COM12"
+    assert find_port("/dev/tty.usbmodem1").is_native_usb
+
+
 def test_it_never_guesses_between_two(plugged):
     plugged += [usb("COM4"), usb("COM5", vid=0x10C4)]
     with pytest.raises(TonetrailError, match="More than one.*COM4.*COM5"):

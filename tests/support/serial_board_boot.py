@@ -1,4 +1,4 @@
-"""Runs inside the virtual board's MicroPython: fits the virtual parts, then starts main.py as a board does."""
+"""Runs inside the virtual board's MicroPython: fits the parts, then starts main.py as a board does."""
 
 import hashlib
 import json
