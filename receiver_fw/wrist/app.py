@@ -14,7 +14,8 @@ _LISTEN_ALONE_MS = 30_000  # Running totals bridge a lost link this long; then t
 _IDLE_NAP_MS = 40
 _LISTENING_NAP_MS = 4  # A short sleep spins with BLE's handlers locked out, so keep it short.
 
-# Sixteen slots of 128 ms, lowest bit first. The LED is mostly lit exactly when the microphone is on.
+# Sixteen slots, lowest bit first. The LED is mostly lit exactly when the microphone is on.
+_LED_SLOT_MS = 125
 _LED_IDLE = 0x0001
 _LED_FAULT = 0x0015
 _LED_STREAMING = 0xFFFF
@@ -32,7 +33,7 @@ class Wrist:
         self._imu_problem = ""
         self._look_for_imu()
         self.link = Link(settings.name, settings.key)
-        self._listen_ms = 0
+        self._listen_ms = self._led_ms = 0
         self._last_us = time.ticks_us()
         self._spare_us = 0
 
@@ -61,7 +62,8 @@ class Wrist:
         request = link.poll(elapsed_ms)
         if request is not None:
             link.reply(self._answer(request))
-        self._led.set(bool(self._led_pattern() >> (time.ticks_ms() >> 7 & 15) & 1))
+        self._led_ms = (self._led_ms + elapsed_ms) % (16 * _LED_SLOT_MS)
+        self._led.set(bool(self._led_pattern() >> self._led_ms // _LED_SLOT_MS & 1))
 
         stream = self.stream
         if not stream:

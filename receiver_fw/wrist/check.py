@@ -8,7 +8,7 @@ from array import array
 import bluetooth
 import machine
 
-from receiver_fw.imu_totals import ACCEL_M_S2_PER_COUNT
+from receiver_fw.protocol import ACCEL_M_S2_PER_COUNT
 from receiver_fw.timing import BLOCK_SAMPLES, SAMPLE_RATE_HZ
 from receiver_fw.wrist import control
 from receiver_fw.wrist.lsm6ds import find_imu, open_bus

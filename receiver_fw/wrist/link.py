@@ -12,6 +12,10 @@ from receiver_fw.wrist import control, proofs
 from receiver_fw.wrist.gate import Gate
 from receiver_fw.wrist.link_rate import LinkRate
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 _CONNECT, _DISCONNECT, _WRITE, _MTU_EXCHANGED = 1, 2, 3, 21  # MicroPython's event numbers.
 _FLAG_READ, _FLAG_WRITE, _FLAG_NOTIFY = 0x02, 0x08, 0x10
 _FIRST_MTU = 23
@@ -50,7 +54,8 @@ class Link:
             (bluetooth.UUID(control.REQUEST_UUID), _FLAG_WRITE),
             (bluetooth.UUID(control.REPLY_UUID), _FLAG_READ),
         )
-        self._ble = ble = bluetooth.BLE()
+        ble = bluetooth.BLE()
+        self._ble: Any = ble  # The stubs have the wrong arguments for several of its methods.
         ble.active(True)
         ble.config(mtu=_PREFERRED_MTU, gap_name=name)
         self._packets, self._request, self._reply = ble.gatts_register_services(
@@ -129,7 +134,7 @@ class Link:
     def _advertise(self) -> None:
         if not self._advertising:
             try:
-                self._ble.gap_advertise(_ADVERTISE_US, adv_data=self._advert, resp_data=self._scan_response)
+                self._ble.gap_advertise(_ADVERTISE_US, self._advert, resp_data=self._scan_response)
                 self._advertising = True
             except OSError:
                 pass  # NimBLE may still be clearing the last connection away; the next poll tries again.

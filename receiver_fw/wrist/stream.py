@@ -70,7 +70,7 @@ class Stream:
         if not ready:
             return False
         first_sample = receiver.sample_count
-        receiver.push_audio(microphone.block)
+        receiver.push_audio(microphone.block)  # type: ignore[arg-type]
         if self._chirps:
             self._chirps.on_audio(microphone.block, first_sample)
         if self.imu_feed:

@@ -1,0 +1,1 @@
+"""A wrist with no hardware: `parts` runs beside the firmware; the rest joins it to Bumble and bleak."""

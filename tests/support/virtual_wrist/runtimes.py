@@ -1,0 +1,205 @@
+"""Runs the wrist's firmware, unchanged, on a virtual board: in this process, or on real MicroPython."""
+
+import builtins
+import io
+import json
+import os
+import queue
+import subprocess
+import threading
+import types
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+
+from host_tools.devices.boards import load_board
+from tests.support.serial_board import MICROPYTHON, need_unix_port
+from tests.support.virtual_wrist.parts.board import Board
+from tests.support.virtual_wrist.parts.session import Session
+from tests.support.wasm import ROOT, MicroPythonWasm
+
+_PATIENCE_S = 300
+
+# What a board's main.py does, after a reset has cleared the firmware out of memory.
+_BOOT = """
+import json, sys
+from tests.support.virtual_wrist.parts.board import Board
+from tests.support.virtual_wrist.parts.session import Session
+
+def load_main():
+    for name in list(sys.modules):
+        if name.split(".")[0] in ("receiver_fw", "beacon_fw"):
+            del sys.modules[name]
+    from receiver_fw.wrist.main import main
+    return main
+
+parts, faults = json.load(open("world.json"))
+board = Board(open("audio.pcm", "rb"), open("imu.f32", "rb"), **parts)
+board.install()
+Session(board, lambda *said: json.loads(ask(json.dumps(said))), faults).run(load_main)
+"""
+
+_ASK_ON_UNIX = """
+up, down = open("up", "w"), open("down")
+def ask(line):
+    up.write(line + "\\n")
+    return down.readline()
+"""
+
+_ASK_ON_WASM = """
+import js
+ask = js.eval('''(() => {
+  const fs = process.getBuiltinModule("fs"), folder = %s, buffer = Buffer.alloc(4096);
+  const up = fs.openSync(folder + "/up", "w"), down = fs.openSync(folder + "/down", "r");
+  return (line) => {
+    fs.writeSync(up, line + String.fromCharCode(10));
+    return buffer.toString("utf8", 0, fs.readSync(down, buffer));
+  };
+})()''')
+"""
+
+
+def flashed_files(name, key, board=None):
+    """What flashing leaves on a wrist, besides the firmware."""
+    return {
+        "settings.json": json.dumps({"format": 1, "name": name}).encode(),
+        "board.json": json.dumps(board or load_board("xiao-wrist").data).encode(),
+        "wrist.key": key.hex().encode(),
+    }
+
+
+def scene_files(audio, imu):
+    """The virtual microphone's and IMU's input, as bytes."""
+    if audio is not None and audio.dtype != np.int16:
+        audio = np.clip(np.round(audio * 32768), -32768, 32767)
+    return tuple(b"" if a is None else a.astype(kind).tobytes() for a, kind in ((audio, "<i2"), (imu, "<f4")))
+
+
+def make_board(audio=None, imu=None, **parts):
+    return Board(*map(io.BytesIO, scene_files(audio, imu)), **parts)
+
+
+class Firmware:
+    """A private copy of the modules that touch hardware, wired to one board: `Firmware(...).app.Wrist`."""
+
+    def __init__(self, board, files):
+        self.printed = []
+        self._files = files
+        self._modules = board.modules()
+        say = lambda *words: self.printed.append(" ".join(map(str, words)))  # noqa: E731
+        self._builtins = vars(builtins) | {"__import__": self._import, "open": self._open, "print": say}
+
+    def __getattr__(self, name):
+        return self._import(f"receiver_fw.wrist.{name}", fromlist=["*"])
+
+    def _import(self, name, names=None, local_names=None, fromlist=(), level=0):
+        is_private = name == "beacon_fw.led" or name.startswith("receiver_fw.wrist.")
+        if is_private and name not in self._modules:
+            module = self._modules[name] = types.ModuleType(name)
+            module.__builtins__ = self._builtins
+            exec(find_spec(name).loader.get_code(name), vars(module))
+        return self._modules.get(name) or builtins.__import__(name, names, local_names, fromlist, level)
+
+    def _open(self, path, mode):
+        assert mode == "rb", "a write to flash would cost audio"
+        if path not in self._files:
+            raise OSError(2, "ENOENT")
+        return io.BytesIO(self._files[path])
+
+
+class _Runtime:
+    """Takes turns with its caller: `exchange` hands over the central's events and waits for the board's."""
+
+    def __init__(self):
+        self.error = None
+        self._said, self._heard = queue.SimpleQueue(), queue.SimpleQueue()
+        self._thread = threading.Thread(target=self._guard, daemon=True)
+        self._thread.start()
+        self._last = self._said.get(timeout=_PATIENCE_S)
+
+    def exchange(self, events):
+        """The scene's time, and what the board has done since the last call."""
+        assert self._last, f"the virtual wrist stopped: {self.error}"
+        said = self._last
+        self._heard.put(events)
+        self._last = self._said.get(timeout=_PATIENCE_S)
+        return said
+
+    def close(self):
+        self._heard.put(None)
+        self._thread.join(_PATIENCE_S)
+
+    def _ask(self, *said):
+        self._said.put(said)
+        return self._heard.get()
+
+    def _guard(self):
+        try:
+            self._run()
+        except BaseException as error:
+            self.error = error
+        self._said.put(None)
+
+
+class OnCPython(_Runtime):
+    def __init__(self, files, audio, imu, parts, faults, folder):
+        self.board = make_board(audio, imu, **parts)
+        self._firmware = Firmware(self.board, files)
+        self._session = Session(self.board, self._ask, faults)
+        self.printed = self._firmware.printed
+        super().__init__()
+
+    def _run(self):
+        self._session.run(lambda: self._firmware.main.main)
+
+
+class _OnMicroPython(_Runtime):
+    def __init__(self, files, audio, imu, parts, faults, folder):
+        self.printed = []
+        self._folder = Path(folder)
+        self._files = files | dict(zip(("audio.pcm", "imu.f32"), scene_files(audio, imu), strict=True))
+        self._files["world.json"] = json.dumps([parts, faults]).encode()
+        for name in ("up", "down"):
+            os.mkfifo(self._folder / name)
+        threading.Thread(target=self._relay, daemon=True).start()
+        super().__init__()
+
+    def _relay(self):
+        with open(self._folder / "up") as up, open(self._folder / "down", "w") as down:
+            for line in up:
+                print(json.dumps(self._ask(*json.loads(line))), file=down, flush=True)
+
+
+class OnWasm(_OnMicroPython):
+    """With ulab, and 32-bit integers."""
+
+    def __init__(self, *arguments):
+        self._interpreter = MicroPythonWasm()
+        super().__init__(*arguments)
+
+    def _run(self):
+        with self._interpreter as interpreter:
+            interpreter.mount("tests/support/virtual_wrist/parts")
+            for name, data in self._files.items():
+                interpreter.write("/" + name, data)
+            code = _ASK_ON_WASM % json.dumps(str(self._folder)) + _BOOT
+            self.printed += interpreter.run(code).splitlines()
+
+
+class OnUnixPort(_OnMicroPython):
+    """As the stock image: viper, and no ulab."""
+
+    def __init__(self, *arguments):
+        need_unix_port()
+        super().__init__(*arguments)
+
+    def _run(self):
+        for name, data in self._files.items():
+            (self._folder / name).write_bytes(data)
+        call = [MICROPYTHON, "-X", "heapsize=1M", "-c", _ASK_ON_UNIX + _BOOT]
+        done = subprocess.run(
+            call, cwd=self._folder, env={"MICROPYPATH": str(ROOT)}, capture_output=True, encoding="utf-8"
+        )
+        self.printed += done.stdout.splitlines()
+        assert done.returncode == 0, done.stdout + done.stderr
