@@ -62,9 +62,10 @@ class Beacons:
             if not self._followed >> beacon & 1:
                 continue
             start, shift = 2 * BLOCK_TICKS * beacon, bank.shifts[beacon]
-            self._plls[beacon].process(bank.iq, start, shift, derotated)
+            pll, finder = self._plls[beacon], self._finders[beacon]
+            pll.process(bank.iq, start, shift, finder.blanked, derotated)
             if self._pulses:
-                self._finders[beacon].process(derotated)
+                finder.process(derotated, pll.gained_samples())
             if self._chosen >> beacon & 1:
                 self._coders[beacon].take(bank.iq, start, shift)
                 if self._primed >> beacon & 1:

@@ -8,12 +8,12 @@ Viper cannot say `-> None`, so a loop with no result says `-> object`.
 import sys
 
 # Modules with viper loops, each after those that it imports.
-VIPER_MODULES = ("frames", "pll", "pulses", "baseband", "imu_totals")
+VIPER_MODULES = ("frames", "pll", "pulses", "baseband", "imu_totals", "chirp_kernels")
 
 ON_MICROPYTHON = sys.implementation.name == "micropython"
 
 
-def _unchanged(thing):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+def _unchanged(thing: object) -> object:
     return thing
 
 
@@ -23,20 +23,7 @@ class micropython:
     viper = staticmethod(_unchanged)
 
 
-const = _unchanged
-
-if ON_MICROPYTHON:
-    ptr8 = ptr16 = ptr32 = _unchanged  # type: ignore[assignment]
-else:
-    from typing import Any
-
-    class _Pointer(Any):  # type: ignore[misc]
-        """As an annotation, any buffer; as a cast, the buffer itself."""
-
-        def __new__(cls, buffer: Any) -> Any:
-            return buffer
-
-    ptr8 = ptr16 = ptr32 = _Pointer  # type: ignore[assignment]
+const = ptr8 = ptr16 = ptr32 = _unchanged
 
 
 def _has_viper() -> bool:
@@ -63,5 +50,5 @@ def load_as_bytecode_if_needed() -> None:
             source = file.read().replace("@micropython.viper", "")
         names = {"__name__": "receiver_fw." + name}
         exec(source, names)
-        module = sys.modules["receiver_fw." + name] = _Module(names)  # type: ignore[assignment]
+        module = sys.modules["receiver_fw." + name] = _Module(names)
         setattr(sys.modules["receiver_fw"], name, module)

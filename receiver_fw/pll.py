@@ -23,8 +23,13 @@ _BIAS = const(1 << 24)
 _IQ_BIAS = const(32768)
 
 _MAX_FREQUENCY = const(1680000)  # 300 Hz, where the band ends
-_PROPORTIONAL_GAIN = const(490)  # natural frequency 100 rad/s, damping 0.7
-_INTEGRAL_GAIN = const(46)
+
+# The loop's natural frequency, at a damping of 0.85. A clear tone affords a loop that follows 45 m/s².
+_FAINT_RAD_S = const(80)
+_USUAL_RAD_S = const(110)
+_CLEAR_RAD_S = const(170)
+_FAINT_SNR = const(5)  # 4 dB, in the protocol's logarithmic units
+_CLEAR_SNR = const(14)  # 10.5 dB
 
 # The loop's state.
 _PHASE = const(0)
@@ -33,8 +38,9 @@ _LEVEL = const(2)  # of the last block, in the protocol's logarithmic units
 _NOISE = const(3)  # the same, but relative to the level and biased
 _ECHO_REAL = const(4)  # the band times itself two ticks earlier, whose angle is its frequency
 _ECHO_IMAGINARY = const(5)
-_NEXT_ROW = const(6)
-_ROWS = const(7)  # a ring of the phase at every eighth tick
+_ERROR = const(6)  # the recent phase error, which the loop coasts on through a pulse
+_NEXT_ROW = const(7)
+_ROWS = const(8)  # a ring of the phase at every eighth tick
 _ROW_MASK = const(63)
 
 _SLIP_COHERENCE = const(64)  # a block under this may hide a lost cycle
@@ -46,6 +52,7 @@ _FAMILIAR_BLOCKS = const(150)  # how long after a lock a tone is still taken for
 _RING_DOWN = const(12)  # 9 dB: a first lock must not have faded by more from its loudest
 _QUIETEST_LEVEL = LEVEL_FULL_SCALE - 133  # -100 dBFS: below it are only the spurs of rounding
 _SPRINT_BLOCKS = const(312)  # 10 s over the speed limit is a foreign tone: no beacon carries so far
+_STUMBLE_BLOCKS = const(16)  # how long a lost tone may be looked for over the speed limit
 _SPEED_LIMIT = 3.05 / 343  # as a share of the speed of sound
 _MAX_AGE_BLOCKS = EXACT_AGE_BLOCKS + 127 * COARSE_AGE_BLOCKS
 
@@ -85,12 +92,16 @@ def _measure(state: ptr32, iq: ptr16, start: int, shift: int) -> int:
 
 
 @micropython.viper
-def _follow(state: ptr32, iq: ptr16, start: int, rms: int, derotated: ptr16) -> int:
+def _follow(state: ptr32, iq: ptr16, derotated: ptr16, start: int, rms: int, rad_s: int, blanked: int) -> int:
     """Runs the loop over a block. Returns the coherence: the share of the band that it follows."""
     sine = ptr16(_SINE)
     gain = (_ONE << 14) // rms
+    proportional = (rad_s * 190) >> 5
+    integral = (rad_s * rad_s * 19) >> 12
     phase = state[_PHASE]
     frequency = state[_FREQUENCY] - _BIAS
+    error = state[_ERROR] - _BIAS
+    heard = 0
     in_phase = 0
     roughness = 0
     last_x = 0
@@ -103,28 +114,38 @@ def _follow(state: ptr32, iq: ptr16, start: int, rms: int, derotated: ptr16) -> 
         cos = sine[step + 64] - 4096
         x = (((i * cos + q * sin) >> 12) * gain + 8192) >> 14
         y = (((q * cos - i * sin) >> 12) * gain + 8192) >> 14
-        frequency += y * _INTEGRAL_GAIN
-        phase = (phase + ((frequency + y * _PROPORTIONAL_GAIN + 128) >> 8)) & _PHASE_MASK
         derotated[at] = x + _IQ_BIAS
         derotated[at + 1] = y + _IQ_BIAS
-        in_phase += x
-        if at:
-            last_x -= x
-            last_y -= y
-            roughness += last_x * last_x + last_y * last_y
+        last_x -= x
+        last_y -= y
+        step = last_x * last_x + last_y * last_y
         last_x = x
         last_y = y
+        if blanked & 1:
+            y = error
+        else:
+            error += (y - error + 4) >> 3
+            heard += 1
+            in_phase += x
+            if heard > 1:
+                roughness += step
+        blanked >>= 1
+        frequency += y * integral
+        phase = (phase + ((frequency + y * proportional + 128) >> 8)) & _PHASE_MASK
         if at & 15 == 14:
             row = state[_NEXT_ROW]
             state[_ROWS + row] = phase
             state[_NEXT_ROW] = (row + 1) & _ROW_MASK
-    if frequency > _MAX_FREQUENCY or frequency + _MAX_FREQUENCY < 0:
-        frequency = 0
+    if frequency > _MAX_FREQUENCY:
+        frequency = _MAX_FREQUENCY
+    if frequency + _MAX_FREQUENCY < 0:
+        frequency = 0 - _MAX_FREQUENCY
     state[_PHASE] = phase
     state[_FREQUENCY] = frequency + _BIAS
+    state[_ERROR] = error + _BIAS
     # In this band, the step from one tick to the next has the power of the noise and none of the tone.
-    state[_NOISE] = int(_log_amplitude(roughness // 23))
-    return in_phase // 24
+    state[_NOISE] = int(_log_amplitude(roughness // (heard - 1)))
+    return in_phase // heard
 
 
 @micropython.viper
@@ -152,13 +173,14 @@ def _acquire(state: ptr32, iq: ptr16, start: int, rms: int, limit: int) -> objec
         frequency -= frequency >> 2  # only noise: drift back to rest, where a tone is likeliest
     else:
         # The angle round a diamond is within 4 degrees, which is 4 Hz, of that round a circle.
-        frequency = (up << 9) // (across + up) << 10
+        found = (up << 9) // (across + up) << 10
         if real < 0:
-            frequency = _CYCLE_A_TICK // 4 - frequency
-        if frequency > limit:
-            frequency = 0
+            found = _CYCLE_A_TICK // 4 - found
         if imaginary < 0:
-            frequency = 0 - frequency
+            found = 0 - found
+        if limit == _MAX_FREQUENCY:  # the angle repeats every 375 Hz: take the turn nearest the loop
+            found += (frequency - found + _CYCLE_A_TICK // 4) >> 21 << 21
+        frequency = 0 if found > limit or found + limit < 0 else found
     state[_FREQUENCY] = frequency + _BIAS
 
 
@@ -193,22 +215,34 @@ class Pll:
         self.familiar_blocks = 0  # counts down from the last lock
         self.merit = 0  # the level, smoothed and favouring a lock; 16 a logarithmic unit
         self._state = array("i", [0] * (_ROWS + _ROW_MASK + 1))
-        for signed in (_FREQUENCY, _ECHO_REAL, _ECHO_IMAGINARY):
+        for signed in (_FREQUENCY, _ECHO_REAL, _ECHO_IMAGINARY, _ERROR):
             self._state[signed] = _BIAS
         self._limit = int(carrier_hz * _SPEED_LIMIT / TICK_RATE_HZ * _CYCLE_A_TICK)
+        self._sample_a_block = carrier_hz * 233 // 128  # the Doppler that gains half a sample in a block
         self._coherence = self._steady_blocks = self._sprint_blocks = self._loudest = 0
         self._noise = 0  # 16 a logarithmic unit
 
-    def process(self, iq: "array[int]", start: int, shift: int, derotated: "array[int]") -> None:
-        """Follows the block at `iq[start]`, and leaves it in `derotated` with the loop's phase removed."""
+    def process(
+        self, iq: "array[int]", start: int, shift: int, blanked: int, derotated: "array[int]"
+    ) -> None:
+        """Follows the block at `iq[start]`, and leaves it in `derotated` with the loop's phase removed.
+
+        `blanked` has a bit for each tick in a ranging pulse, which would kick the loop.
+        """
         state = self._state
         rms = _measure(state, iq, start, shift)
-        coherence = _follow(state, iq, start, rms, derotated)
-        if coherence < _HOLD_COHERENCE:
-            _acquire(state, iq, start, rms, _MAX_FREQUENCY if self.age_blocks else self._limit)
+        level = state[_LEVEL]
+        snr = level - (self._noise >> 4)
+        rad_s = _USUAL_RAD_S
+        if snr >= _CLEAR_SNR:
+            rad_s = _CLEAR_RAD_S
+        elif snr < _FAINT_SNR and self.age_blocks:
+            rad_s = _FAINT_RAD_S
+        coherence = _follow(state, iq, derotated, start, rms, rad_s, blanked)
+        if coherence < _SLIP_COHERENCE and self._coherence < _HOLD_COHERENCE:
+            _acquire(state, iq, start, rms, _MAX_FREQUENCY if self._sprint_blocks else self._limit)
         else:
             state[_ECHO_REAL] = state[_ECHO_IMAGINARY] = _BIAS
-        level = state[_LEVEL]
         self._judge(coherence, level, abs(state[_FREQUENCY] - _BIAS) > self._limit)
 
         # Pulses roughen three blocks in eight, so the noise is followed down quickly and up slowly.
@@ -218,31 +252,35 @@ class Pll:
 
     def _judge(self, coherence: int, level: int, too_fast: bool) -> None:
         self._coherence += (coherence - self._coherence) >> 2
-        if coherence < _SLIP_COHERENCE or level < _QUIETEST_LEVEL:
+        self.familiar_blocks = _FAMILIAR_BLOCKS if self.age_blocks else max(0, self.familiar_blocks - 1)
+        # Only a tone that was locked as it passed the speed limit may be followed beyond it, for a while.
+        if self.age_blocks:
+            self._sprint_blocks = self._sprint_blocks + 1 if too_fast else 0
+        elif self.familiar_blocks < _FAMILIAR_BLOCKS - _STUMBLE_BLOCKS:
+            self._sprint_blocks = 0
+        foreign = too_fast and not 0 < self._sprint_blocks < _SPRINT_BLOCKS
+
+        if foreign or coherence < _SLIP_COHERENCE or level < _QUIETEST_LEVEL:
             self.unlock()
         elif self.age_blocks:
-            self._sprint_blocks = self._sprint_blocks + 1 if too_fast else 0
             self.age_blocks = min(self.age_blocks + 1, _MAX_AGE_BLOCKS)
-            if self._coherence < _HOLD_COHERENCE or self._sprint_blocks > _SPRINT_BLOCKS:
+            if self._coherence < _HOLD_COHERENCE:
                 self.unlock()
-        elif too_fast or coherence < _HOLD_COHERENCE - 32:
-            self.unlock()
         else:
             self._steady_blocks = min(self._steady_blocks + 1, _FIRST_LOCK_BLOCKS)
             self._loudest = max(self._loudest, level)
-            if self.familiar_blocks:
-                proven = self._steady_blocks >= _RELOCK_BLOCKS
-            elif level < self._loudest - _RING_DOWN:
-                proven = False
+            needed = _RELOCK_BLOCKS if self.familiar_blocks else _FIRST_LOCK_BLOCKS
+            if level < self._loudest - _RING_DOWN and not self.familiar_blocks:
                 self.unlock()
-            else:
-                proven = self._steady_blocks == _FIRST_LOCK_BLOCKS
-            if proven and self._coherence >= _LOCK_COHERENCE:
+            elif self._steady_blocks >= needed and self._coherence >= _LOCK_COHERENCE:
                 self.age_blocks = 1
-        self.familiar_blocks = _FAMILIAR_BLOCKS if self.age_blocks else max(0, self.familiar_blocks - 1)
+
+    def gained_samples(self) -> int:
+        """How much sooner, after each block, the beacon's sound arrives."""
+        return ((self._state[_FREQUENCY] - _BIAS) // self._sample_a_block + 1) >> 1 if self.age_blocks else 0
 
     def unlock(self) -> None:
-        self.age_blocks = self._steady_blocks = self._sprint_blocks = self._loudest = 0
+        self.age_blocks = self._steady_blocks = self._loudest = 0
 
     def write(self, frame: bytearray, at: int, row_step: int, rows: int) -> None:
         _write_rows(self._state, frame, at, row_step, rows, bend_shift(row_step))

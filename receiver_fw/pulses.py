@@ -3,8 +3,9 @@
 
 from array import array
 
+from beacon_fw.waveform import PERIOD_SAMPLES, PULSE_SAMPLES, PULSE_START_SAMPLES
 from receiver_fw.native import const, micropython, ptr16, ptr32
-from receiver_fw.timing import BLOCK_TICKS, TICK_SAMPLES
+from receiver_fw.timing import BLOCK_SAMPLES, BLOCK_TICKS, TICK_SAMPLES
 
 # In ticks, the period is 187.5 and its pulses start 22.5 apart.
 _PERIOD = const(188)
@@ -12,12 +13,21 @@ _SECOND = const(22)
 _THIRD = const(45)
 _RING_MASK = const(511)
 _IQ_BIAS = const(32768)
+_NOWHERE = const(-99999)
 
 _LOOK_BACK = const(16)  # 21 ms: the direct sound may lead the strongest echo by 7 m
 _LOOK_AHEAD = const(40)  # how far past the expected arrival a search reaches
-_AGREEMENT = const(6)  # ticks by which an arrival may differ from the last, a period earlier
-_EDGE_SAMPLES = const(100)  # from a pulse's start to the half height of its energy
-_MIN_STRENGTH = const(128)
+_AGREEMENT_SAMPLES = const(90)  # 0.64 m: how far an arrival may be from where the PLL expects it
+_EDGE_SAMPLES = const(85)  # from a pulse's start to the half height of its energy
+_PEAK_SHARE = const(3)  # the direct sound must pass this many sixteenths of the strongest echo's energy,
+_FLOOR_SHARE = const(10)  # plus this many of the period's mean energy
+_MIN_STRENGTH = const(140)  # of 255: the weakest pulse just stands out from the period's mean
+
+# The band's filter spreads a pulse both ways, and its echoes follow it.
+_BLANK_BEFORE_SAMPLES = const(80)
+_BLANK_SAMPLES = _BLANK_BEFORE_SAMPLES + PULSE_SAMPLES + 120
+_SPACING_SAMPLES = PULSE_START_SAMPLES[1] - PULSE_START_SAMPLES[0]
+_FORESIGHT_BLOCKS = const(48)  # how long one arrival foretells the next ones
 
 # The filter's state, and what a search found.
 _MEAN_X = const(0)
@@ -55,7 +65,7 @@ def _note_energy(state: ptr32, derotated: ptr16, energy: ptr16, tick: int) -> ob
 
 @micropython.viper
 def _search(state: ptr32, energy: ptr16, first: int, folded: ptr32) -> int:
-    """The edge in the period from tick `first`, in samples from that tick; under -2000 if there is none."""
+    """The edge in the period from tick `first`, in samples from that tick, or _NOWHERE."""
     # The weakest of the three pulses decides, so that neither a clatter nor two pulses of three can win.
     best = 0
     peak = 0
@@ -77,25 +87,41 @@ def _search(state: ptr32, energy: ptr16, first: int, folded: ptr32) -> int:
     floor = floor // _PERIOD + 1
     state[_STRENGTH] = 255 * best // (best + floor)
 
+    # The direct sound is the first hill that all three pulses show clear of the floor.
+    threshold = (best * _PEAK_SHARE + floor * _FLOOR_SHARE) >> 4
+    top = _LOOK_BACK
     start = peak - _LOOK_BACK
     for at in range(_LOOK_BACK + 3):
         tick = start + at
         second = energy[(tick + _SECOND) & _RING_MASK] + energy[(tick + _SECOND + 1) & _RING_MASK]
-        folded[at] = energy[tick & _RING_MASK] + (second >> 1) + energy[(tick + _THIRD) & _RING_MASK]
-    # The first hill that stands clear of the floor and is a fair share of the highest.
-    threshold = (folded[_LOOK_BACK] >> 2) + 2 * floor
-    top = 0
-    while top < _LOOK_BACK and folded[top] < threshold:
-        top += 1
+        second >>= 1
+        least = energy[tick & _RING_MASK]
+        other = energy[(tick + _THIRD) & _RING_MASK]
+        folded[at] = least + second + other
+        if top > at and least >= threshold and second >= threshold and other >= threshold:
+            top = at
     while top < _LOOK_BACK + 2 and folded[top + 1] > folded[top]:
         top += 1
     half = folded[top] >> 1
     while top > 0 and folded[top - 1] > half:
         top -= 1
     if top == 0 or half == 0:
-        return -9999
+        return _NOWHERE
     below = folded[top - 1]
     return ((start + top - 1 - first) << 6) + ((half - below) << 6) // (folded[top] - below)
+
+
+@micropython.viper
+def _blanked_ticks(since: int, spacing: int, length: int) -> int:
+    """A bit for each tick of a block that begins `since` samples into the first pulse's blank."""
+    ticks = 0
+    for _ in range(3):
+        for tick in range(24):
+            into = since + (tick << 6)
+            if into >= 0 and into < length:
+                ticks |= 1 << tick
+        since -= spacing
+    return ticks
 
 
 _FOLDED = array("i", [0] * (_LOOK_BACK + 3))
@@ -113,30 +139,57 @@ class PulseFinder:
     def restart(self) -> None:
         """Forgets the past, after blocks that were lost or left out."""
         self.strength = 0
+        self.blanked = 0  # a bit for each tick of the next block at which a pulse is due
+        self._foresight_blocks = self._since_samples = 0
         self._unsearched = -_LOOK_BACK  # ticks from the next search's first to now
-        self._expected = False
+        self._expected = self._expected_before = _NOWHERE  # edges foretold by the last two searches
 
     def is_due(self) -> bool:
         """Whether the next block ends a search, which would overwrite a waiting arrival."""
         return self._unsearched + BLOCK_TICKS >= _PERIOD + _THIRD + 3
 
-    def process(self, derotated: "array[int]") -> None:
+    def process(self, derotated: "array[int]", gained_samples: int) -> None:
+        """Takes a block from the PLL, which found the sound to have come `gained_samples` sooner."""
         due = self.is_due()
         _note_energy(self._state, derotated, self._energy, self._tick)
         self._tick = (self._tick + BLOCK_TICKS) & _RING_MASK
         self._unsearched += BLOCK_TICKS
         if self.strength:
             self.age_samples += BLOCK_TICKS * TICK_SAMPLES
-        if not due:
-            return
+        self._expected -= gained_samples
+        self._expected_before -= gained_samples
+        self._since_samples += BLOCK_SAMPLES + gained_samples
+        if due:
+            self._find(gained_samples)
+        self.blanked = 0
+        if self._foresight_blocks:
+            self._foresight_blocks -= 1
+            since = self._since_samples = (
+                self._since_samples + BLOCK_SAMPLES
+            ) % PERIOD_SAMPLES - BLOCK_SAMPLES
+            if since < 2 * _SPACING_SAMPLES + _BLANK_SAMPLES:
+                self.blanked = _blanked_ticks(since, _SPACING_SAMPLES, _BLANK_SAMPLES)
+        else:
+            self._since_samples = 0
+
+    def _find(self, gained_samples: int) -> None:
         first = (self._tick - self._unsearched) & _RING_MASK
         edge = _search(self._state, self._energy, first, _FOLDED)
         peak = (self._state[_PEAK_TICK] - first) & _RING_MASK
         strength = self._state[_STRENGTH]
-        found = strength >= _MIN_STRENGTH and edge > -2000
-        # Noise and fading pass for pulses now and then, but seldom twice, one period apart.
-        if found and self._expected and abs(peak - (_PERIOD - _LOOK_AHEAD)) <= _AGREEMENT:
+        found = strength >= _MIN_STRENGTH and edge != _NOWHERE
+        advance = peak + _LOOK_AHEAD if found else _PERIOD
+        # Noise and fading pass for pulses now and then, but seldom twice, whole periods apart.
+        if found and (
+            abs(edge - self._expected) <= _AGREEMENT_SAMPLES
+            or abs(edge - self._expected_before) <= _AGREEMENT_SAMPLES
+        ):
             self.strength = strength
             self.age_samples = self._unsearched * TICK_SAMPLES - edge + _EDGE_SAMPLES
-        self._expected = found
-        self._unsearched -= peak + _LOOK_AHEAD if found else _PERIOD
+            self._foresight_blocks = _FORESIGHT_BLOCKS
+            self._since_samples = self.age_samples + _BLANK_BEFORE_SAMPLES
+            self._since_samples += gained_samples * self.age_samples // BLOCK_SAMPLES
+        onwards = PERIOD_SAMPLES - advance * TICK_SAMPLES
+        self._expected_before = max(_NOWHERE, self._expected + onwards)
+        self._expected = edge + onwards if found else _NOWHERE
+        self._unsearched -= advance

@@ -84,6 +84,11 @@ class Decoder:
             protocol.CHIRPS: self._chirps,
         }
 
+    @property
+    def end_s(self) -> float:
+        """The wrist's clock when it made the newest record so far."""
+        return self._end_sample / SAMPLE_RATE_HZ
+
     def feed(self, packet: bytes, received_s: float | None = None) -> None:
         """Takes any bytes at all. `received_s`, on any steady clock, tells how long a reboot took."""
         frame = self._reassemble(bytes(packet))

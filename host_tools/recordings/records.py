@@ -149,6 +149,8 @@ class ChirpItems(Items):
     layout = np.dtype([("time", "<i4"), ("strength", "u1")])
 
     def take(self) -> Arrivals:
+        if not self._data:
+            return Arrivals()
         items, samples, _ = self._take()
         t_s = (samples + items["time"] / protocol.CHIRP_UNITS_PER_SAMPLE) / SAMPLE_RATE_HZ
         return self._in_order(Arrivals(t_s, items["strength"] / 255))
@@ -158,6 +160,8 @@ class StepItems(Items):
     layout = np.dtype("<i2")
 
     def take(self) -> Steps:
+        if not self._data:
+            return Steps()
         items, samples, _ = self._take()
         return self._in_order(Steps((samples + items * float(protocol.GAIT_UNIT_SAMPLES)) / SAMPLE_RATE_HZ))
 
@@ -166,6 +170,8 @@ class SwingItems(Items):
     layout = np.dtype([("times", "<i2", 3)])
 
     def take(self) -> Swings:
+        if not self._data:
+            return Swings()
         items, samples, _ = self._take()
         rear, middle, front = (
             samples + items["times"].T * float(protocol.GAIT_UNIT_SAMPLES)
@@ -181,6 +187,8 @@ class StatusItems(Items):
         self._dropped = self._boot = 0
 
     def take(self) -> Status:
+        if not self._data:
+            return Status()
         items, samples, boots = self._take()
         dropped = []
         for count, boot in zip(items["dropped"].tolist(), boots.tolist(), strict=True):
@@ -203,6 +211,8 @@ class ImuItems(Items):
         self._stretch = -1
 
     def take(self) -> ImuTotals:
+        if not self._data:
+            return ImuTotals()
         items, samples, stretches = self._take()
         t_s = (
             samples + (items["head"] >> 2).astype(np.int64) * protocol.IMU_TIME_UNIT_SAMPLES

@@ -1,6 +1,7 @@
 """Runs the wrist's own code over recorded sound and motion, to make the packets that it would send."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -13,6 +14,12 @@ _UNITS_PER_COUNT = np.repeat([ACCEL_M_S2_PER_COUNT, GYRO_RAD_S_PER_COUNT], 3)
 _PIECE_SAMPLES = 64 * BLOCK_SAMPLES
 
 
+class Listener(Protocol):
+    """A further stage, such as the chirp detector, that hears each block after the receiver."""
+
+    def on_audio(self, block: bytes, first_sample: int, /) -> None: ...
+
+
 def make_packets(
     audio: np.ndarray | Iterable[np.ndarray] | None,
     imu: np.ndarray | None,
@@ -22,6 +29,7 @@ def make_packets(
     link_bytes_per_s: int | None = None,
     baseband: bool = True,
     boot_id: int = 0,
+    attach: Callable[[Receiver], Listener] | None = None,
 ) -> Iterator[bytes]:
     """The stream for mono 48 kHz `audio` (whole or in pieces; int16, or floats of full scale 1).
 
@@ -33,7 +41,7 @@ def make_packets(
         receiver = Receiver(followed, boot_id, mtu, link_bytes_per_s, baseband)
     except ValueError as error:
         raise TonetrailError(f"The receiver cannot run: {error}. Change that setting.") from error
-    return _run(receiver, audio_blocks(audio), imu_readings(imu))
+    return _run(receiver, audio_blocks(audio), imu_readings(imu), attach(receiver) if attach else None)
 
 
 def audio_blocks(audio: np.ndarray | Iterable[np.ndarray] | None) -> Iterator[bytes]:
@@ -61,7 +69,9 @@ def imu_readings(imu: np.ndarray | None) -> np.ndarray:
     return np.column_stack([np.rint(imu[:, 0] * SAMPLE_RATE_HZ), counts]).astype(np.int64)
 
 
-def _run(receiver: Receiver, blocks: Iterator[bytes], readings: np.ndarray) -> Iterator[bytes]:
+def _run(
+    receiver: Receiver, blocks: Iterator[bytes], readings: np.ndarray, listener: Listener | None
+) -> Iterator[bytes]:
     samples = np.maximum.accumulate(readings[:, 0])
     now = taken = 0
     while (block := next(blocks, None)) is not None or taken < len(readings):
@@ -70,7 +80,10 @@ def _run(receiver: Receiver, blocks: Iterator[bytes], readings: np.ndarray) -> I
         for reading in readings[taken:due].tolist():
             receiver.push_imu(*reading)
         taken = due
+        first_sample = receiver.sample_count
         receiver.push_audio(block)
+        if listener and block is not None:
+            listener.on_audio(block, first_sample)
         yield from iter(receiver.pop_packet, None)
     receiver.flush()
     yield from iter(receiver.pop_packet, None)
