@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from host_tools.cli.console import progress_display, say
+from host_tools.cli.site_check import WallsOption, parse_walls
 
 
 def command(
@@ -18,6 +19,7 @@ def command(
             "--site", metavar="SITE", help="Walk among your own beacons. Without it: a random room."
         ),
     ] = None,
+    walls: WallsOption = None,
     scene: Annotated[
         str,
         typer.Option(
@@ -40,7 +42,8 @@ def command(
     from host_tools.simulation.families import make_scene
     from host_tools.simulation.folder import SCENE_FILES, filling, write_scene
 
-    made = make_scene(scene, seed, site=read_site(site) if site else None, beacons=beacons, seconds=seconds)
+    layout = read_site(site) if site else None
+    made = make_scene(scene, seed, site=layout, walls_m=parse_walls(walls), beacons=beacons, seconds=seconds)
     with filling(out, SCENE_FILES, keep=site) as scratch, progress_display() as progress:
         write_scene(made, scratch, progress)
     x_m, y_m, z_m = made.room.size_m

@@ -11,7 +11,7 @@ from beacon_fw.waveform import DEFAULT_CARRIERS_HZ
 from host_tools.errors import TonetrailError
 from host_tools.simulation.imu import uncalibrated
 from host_tools.simulation.motion import HeldAhead, Motion, Shake, SwingingArm
-from host_tools.simulation.room import BEACON_TO_WALL_M, Room, beacon_positions, room_around
+from host_tools.simulation.room import BEACON_TO_WALL_M, Room, Walls, beacon_positions, room_around
 from host_tools.simulation.route import Route, Waypoint, criss_cross, loops
 from host_tools.simulation.scene import NOMINAL_LEVEL_DBFS, NOMINAL_NOISE_DBFS, Scene, Speaker
 from host_tools.site import Beacon, Point, Site
@@ -290,6 +290,7 @@ def make_scene(
     seed: int = 0,
     *,
     site: Site | None = None,
+    walls_m: Walls | None = None,
     beacons: int | None = None,
     seconds: float | None = None,
 ) -> Scene:
@@ -298,6 +299,8 @@ def make_scene(
         raise TonetrailError(f"There is no scene called {family!r}. Choose one of: {', '.join(FAMILIES)}.")
     if seed < 0:
         raise TonetrailError(f"The seed is {seed}. Give a whole number from 0 up.")
+    if walls_m is not None and site is None:
+        raise TonetrailError("--walls goes round your own beacons. Name their file with --site.")
     rng = np.random.default_rng([seed, beacons or 6, *family.encode()])
     if family in _FIXED:
         if (site, beacons, seconds) != (None, None, None):
@@ -314,5 +317,5 @@ def make_scene(
         raise TonetrailError(
             f"A walk cannot last {seconds:g} s. Give {SHORTEST_S:g} to {LONGEST_S:g} seconds."
         )
-    layout = _random_room(rng, beacons or 6) if site is None else (site, room_around(site))
+    layout = _random_room(rng, beacons or 6) if site is None else (site, room_around(site, walls_m))
     return _IN_ANY_ROOM[family](rng, *layout, *([] if seconds is None else [seconds]))

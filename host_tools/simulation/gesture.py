@@ -36,7 +36,9 @@ class HandGesture:
 
     steps_s = np.empty(0)
 
-    def __init__(self, rng: np.random.Generator, start_m: np.ndarray, corners: tuple, tremor_m: float) -> None:
+    def __init__(
+        self, rng: np.random.Generator, start_m: np.ndarray, corners: tuple, tremor_m: float
+    ) -> None:
         places_m = np.column_stack([corners * rng.uniform(0.2, 0.4, 2), np.zeros(len(corners))])
         places_m[1:] += rng.normal(0, 0.015, (len(corners) - 1, 3))
         self._places_m = start_m + places_m
@@ -117,7 +119,13 @@ class GestureScene:
         return sound[:count]
 
     def _response(
-        self, rng: np.random.Generator, ear: Ear, at_m: np.ndarray, aim: np.ndarray, band: np.ndarray, hz: np.ndarray
+        self,
+        rng: np.random.Generator,
+        ear: Ear,
+        at_m: np.ndarray,
+        aim: np.ndarray,
+        band: np.ndarray,
+        hz: np.ndarray,
     ) -> np.ndarray:
         """The room from the speaker to an ear: mirror images, then a diffuse tail."""
         speed_m_s = sound_speed_m_s(self.temperature_c)
@@ -132,7 +140,11 @@ class GestureScene:
         power, decay_per_m = self.room.tail(air_db_m)
         travel_m = np.arange(_RESPONSE_SAMPLES) * speed_m_s / SAMPLE_RATE_HZ
         density = power * decay_per_m * travel_m[1] * np.exp(-decay_per_m * travel_m)
-        tail = _LEVEL_AT_1_M * np.sqrt(density * (travel_m > lengths_m[0] + 0.3)) * rng.standard_normal(len(density))
+        tail = (
+            _LEVEL_AT_1_M
+            * np.sqrt(density * (travel_m > lengths_m[0] + 0.3))
+            * rng.standard_normal(len(density))
+        )
         return np.exp(-2j * np.pi * np.outer(hz, lengths_m / speed_m_s)) @ gains + fft.rfft(tail)[band]
 
 
@@ -142,8 +154,14 @@ def make_gesture(
     """Five listeners 1.5 to 5 m away, ahead or all round. `tremor_m` is the RMS sway of a held hand."""
     rng = np.random.default_rng([seed, *b"gesture"])
     size_m = rng.uniform((8, 8, 2.6), (13, 13, 3.5))
-    room = Room((0, 0, 0), (size_m[0], size_m[1], size_m[2]), rng.uniform(0.63, 0.74), rng.uniform(0.17, 0.25))
-    start_m = np.array([size_m[0] / 2, size_m[1] / 2 - 2, rng.uniform(1.0, 1.3)]) + rng.normal(0, 0.2, 3) * [1, 1, 0]
+    room = Room(
+        (0, 0, 0), (size_m[0], size_m[1], size_m[2]), rng.uniform(0.63, 0.74), rng.uniform(0.17, 0.25)
+    )
+    start_m = np.array([size_m[0] / 2, size_m[1] / 2 - 2, rng.uniform(1.0, 1.3)]) + rng.normal(0, 0.2, 3) * [
+        1,
+        1,
+        0,
+    ]
     spread_rad = rng.choice([0.7, np.pi])
     listeners: dict[str, Ear] = {}
     while len(listeners) < _LISTENERS:
@@ -157,7 +175,9 @@ def make_gesture(
                 direct_gain=rng.choice([1, 1, 1, 0.4]),
             )
     motion = HandGesture(rng, start_m, corners, tremor_m)
-    return GestureScene(seed, room, motion, uncalibrated(rng), listeners, rng.normal(DEFAULT_TEMPERATURE_C + 1, 2), chirp)
+    return GestureScene(
+        seed, room, motion, uncalibrated(rng), listeners, rng.normal(DEFAULT_TEMPERATURE_C + 1, 2), chirp
+    )
 
 
 def write_gesture(scene: GestureScene, folder: Path) -> None:

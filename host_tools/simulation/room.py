@@ -21,8 +21,12 @@ RADIATED_SHARE = (
 
 DB_PER_NEPER = 20 / math.log(10)
 
+Walls = tuple[float, float, float, float]
+"""x and y of one corner of the floor, then of the opposite one."""
+
 BEACON_TO_WALL_M = 0.15
 _NARROWEST_M = 4.0
+_SMALLEST_M, _LARGEST_M = 1.0, 200.0
 _LOWEST_CEILING_M = 2.7
 
 
@@ -69,6 +73,11 @@ class Room:
     def centre_m(self) -> np.ndarray:
         return np.add(self.high_m, self.low_m) / 2
 
+    @property
+    def diffuse_share(self) -> float:
+        """Roughly how much of the reverberation is in the tail, and not in mirror images."""
+        return self.scattered / (1 - self.mirrored**2)
+
     def aim_from(self, position_m: np.ndarray, height_m: float = 1.0) -> np.ndarray:
         """The axis of a speaker that points at the middle of the room, `height_m` above the floor."""
         towards = np.array([*self.centre_m[:2], self.low_m[2] + height_m]) - position_m
@@ -92,8 +101,7 @@ class Room:
         free_path_m = 2 * x * y * z / (x * y + y * z + z * x)
         kept = self.mirrored**2 + self.scattered
         decay_per_m = 2 * air_db_m / DB_PER_NEPER - math.log(kept) / free_path_m
-        diffuse_share = self.scattered / (1 - self.mirrored**2)
-        return 4 * math.pi * RADIATED_SHARE * diffuse_share / (x * y * z * decay_per_m), decay_per_m
+        return 4 * math.pi * RADIATED_SHARE * self.diffuse_share / (x * y * z * decay_per_m), decay_per_m
 
 
 def beacon_positions(site: Site) -> np.ndarray:
@@ -106,12 +114,26 @@ def beacon_positions(site: Site) -> np.ndarray:
     return np.array([beacon.position for beacon in site.beacons], float)
 
 
-def room_around(site: Site) -> Room:
-    """The smallest plausible room that holds the beacons: a site file says nothing of walls."""
+def room_around(site: Site, walls_m: Walls | None = None) -> Room:
+    """A site file says nothing of walls: without `walls_m`, the smallest plausible room for the beacons."""
     positions_m = beacon_positions(site)
     low, high = positions_m.min(0) - BEACON_TO_WALL_M, positions_m.max(0) + BEACON_TO_WALL_M
-    # Beacons along one wall: the room lies on the side of larger coordinates.
-    high[:2] = np.maximum(high[:2], low[:2] + _NARROWEST_M)
+    if walls_m is None:
+        # Beacons along one wall: the room lies on the side of larger coordinates.
+        high[:2] = np.maximum(high[:2], low[:2] + _NARROWEST_M)
+    else:
+        low[:2], high[:2] = np.sort(np.reshape(walls_m, (2, 2)), axis=0)
+        for beacon, place_m in zip(site.beacons, positions_m[:, :2], strict=True):
+            if np.any(place_m < low[:2]) or np.any(place_m > high[:2]):
+                raise TonetrailError(
+                    f"Beacon {beacon.name!r} is outside the walls. Widen --walls to hold it."
+                )
+    if not _SMALLEST_M <= min(high[:2] - low[:2]) <= max(high - low) <= _LARGEST_M:
+        size = " x ".join(f"{side_m:g}" for side_m in high[:2] - low[:2])
+        raise TonetrailError(
+            f"The room would be {size} m, but a side must be {_SMALLEST_M:g} to {_LARGEST_M:g} m. "
+            "Check that the positions, and --walls, are in metres."
+        )
     # The floor is at z = 0 unless the beacons show that the frame has another origin.
     low[2] = 0.0 if -BEACON_TO_WALL_M <= low[2] <= 10 else low[2] - 1.5
     high[2] = max(high[2] + BEACON_TO_WALL_M, low[2] + _LOWEST_CEILING_M)

@@ -1,0 +1,102 @@
+"""One look for every plot, and users' names as plain text in them."""
+
+import io
+import unicodedata
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from host_tools.errors import TonetrailError, warn
+from host_tools.recordings.atomic import replacing
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart; dashes do the same in grey print.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+DASHES = ("-", "--", "-.", ":")
+INK, QUIET = "#18212f", "#8a94a3"
+
+COLUMN_IN, PAGE_IN = 3.5, 7.16
+"""The widths of one column and of two in an IEEE paper."""
+
+PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
+_LONGEST_LABEL = 24
+
+_STYLE: dict[str, Any] = {
+    "font.size": 8,
+    "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
+    "text.parse_math": False,  # else a name with two dollar signs is read as a formula
+    "svg.fonttype": "none",  # the browser has glyphs for every script
+    "svg.hashsalt": "tonetrail",
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+    "figure.constrained_layout.use": True,
+    "savefig.dpi": 200,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e2e6ec",
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.1,
+    "legend.frameon": False,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+}
+
+
+@contextmanager
+def paper_style() -> Iterator[None]:
+    """Figures are made and saved inside this, whatever the user's own Matplotlib settings."""
+    with matplotlib.style.context(_STYLE, after_reset=True):
+        yield
+
+
+def series_style(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
+
+
+def printable(text: str) -> str:
+    """Without the control characters and non-characters that XML forbids and terminals obey."""
+    return "".join(
+        "\ufffd" if unicodedata.category(c) in ("Cc", "Cs") or c in "\ufffe\uffff" else c for c in text
+    )
+
+
+def label(name: str) -> str:
+    name = printable(name)
+    if len(name) > _LONGEST_LABEL:
+        half = _LONGEST_LABEL // 2
+        name = f"{name[:half]}…{name[1 - half :]}"
+    # A legend leaves out whatever starts with an underscore.
+    return "\u200b" + name if name.startswith("_") else name
+
+
+def render(figure: Figure, suffix: str) -> bytes:
+    """With no date inside, so that the same plot is the same file."""
+    data = io.BytesIO()
+    metadata: dict[str, Any] = {".svg": {"Date": None, "Creator": None}, ".pdf": {"CreationDate": None}}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        figure.savefig(
+            data, format=suffix[1:], metadata=metadata.get(suffix), bbox_inches="tight", pad_inches=0.04
+        )
+    if suffix != ".svg" and any("missing from" in str(warning.message) for warning in caught):
+        warn(f"The plot font lacks some letters of a name, which show as boxes in {suffix}. SVG shows them.")
+    return data.getvalue()
+
+
+def check_picture_name(path: Path) -> None:
+    if path.suffix.lower() not in PICTURE_SUFFIXES:
+        raise TonetrailError(f"Cannot draw into {path}. End its name in {', '.join(PICTURE_SUFFIXES)}.")
+
+
+def save(figure: Figure, path: Path) -> None:
+    check_picture_name(path)
+    with replacing(path) as scratch:
+        scratch.write_bytes(render(figure, path.suffix.lower()))
