@@ -12,6 +12,7 @@ from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass
 from typing import Any
 
+import serial
 from mpremote.transport import TransportError
 from mpremote.transport_serial import SerialTransport
 
@@ -130,8 +131,6 @@ def _open(port: Port) -> SerialTransport:
 
 
 def _why_closed(device: str) -> str:
-    import serial
-
     try:  # mpremote drops the reason.
         serial.Serial(device, exclusive=True).close()
     except _LINK_ERRORS as error:
@@ -249,6 +248,19 @@ class Connection:
 
     def close(self) -> None:
         _close(self._transport)
+
+
+def probe(port: Port) -> Connection | None:
+    """None if no MicroPython answers. A port that went away meanwhile proves nothing, and is asked again."""
+    for _ in range(2):
+        try:
+            return Connection(port)
+        except NoReplError as error:
+            if isinstance(error.__cause__, TransportError | serial.SerialTimeoutException):
+                break
+        time.sleep(_RESET_PAUSE_S)
+        port.wait_until_present(_SLOW_TIMEOUT_S)
+    return None
 
 
 def reconnect(port: Port, timeout_s: float) -> Connection:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from host_tools.devices import beacon_settings, keys, program
 from host_tools.devices.beacon_settings import BeaconSettings
 from host_tools.devices.boards import DEFAULT_BOARDS, Board, load_board, stored_board
-from host_tools.devices.connection import Connection, Facts, NoReplError, await_report, reconnect
+from host_tools.devices.connection import Connection, Facts, await_report, probe, reconnect
 from host_tools.devices.images import get_image, is_address
 from host_tools.devices.install import install
 from host_tools.devices.loader import esptool_arguments, write_image
@@ -83,10 +83,7 @@ def flash(request: Request, confirm: Confirm, progress: Progress = silent) -> st
     board = _check(request)
     port = find_port(request.port)
     progress(f"Looking for MicroPython on {port.device}", 0)
-    try:
-        connection = Connection(port)
-    except NoReplError:
-        connection = None
+    connection = probe(port)
     before = connection.facts if connection else None
     try:
         if before:
@@ -173,6 +170,7 @@ def _put_program(
     files["main.py"] = program.main_script(request.role)
     files["board.json"] = board.as_json().encode()
     held = before.json("settings.json") if before else None
+    old_key = keys.parse_key(before.files.get("wrist.key", b"")) if before else None
 
     if request.role == "beacon":
         settings = request.beacon.over(beacon_settings.from_stored(held) or beacon_settings.DEFAULTS)
@@ -182,6 +180,7 @@ def _put_program(
             )
         files["settings.json"] = _json(settings.stored())
         install(connection, files, progress)
+        keys.forget_key(old_key)
         return f"Beacon {settings.describe()}, is playing."
 
     name, key = _wrist_identity(request.wrist_name, held, facts, confirm)
@@ -189,8 +188,7 @@ def _put_program(
     files["wrist.key"] = key.hex().encode()
     install(connection, files, progress)
     keys.save_key(name, key)  # Last: until now the old key may still be the right one.
-    if before and (old_key := keys.parse_key(before.files.get("wrist.key", b""))):
-        keys.forget_key(old_key, except_for=name)
+    keys.forget_key(old_key, except_for=name)
     front_end = f"ulab {facts.ulab}" if facts.has_ulab else "viper"
     return (
         f"Wrist {name!r} is ready, on MicroPython {facts.release} with the {front_end} front end. "

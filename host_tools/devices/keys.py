@@ -90,10 +90,10 @@ def key_or_none(name: str) -> bytes | None:
         return None
 
 
-def forget_key(key: bytes, except_for: str) -> None:
-    """Drops the earlier name of a wrist that was renamed."""
+def forget_key(key: bytes | None, except_for: str | None = None) -> None:
+    """Drops the entry of a wrist that has been renamed, or made a beacon."""
     for name in known_wrists():
-        if name != except_for and key_or_none(name) == key:
+        if key and name != except_for and key_or_none(name) == key:
             key_path(name).unlink()
 
 

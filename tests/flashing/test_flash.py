@@ -99,6 +99,12 @@ def test_a_second_flash_changes_only_what_was_asked_and_a_cut_cable_is_mended(to
         assert (board.root / "beacon_fw/waveform.mpy").stat().st_mtime_ns == untouched
 
 
+def test_a_loose_cable_is_not_taken_for_a_blank_board(tonetrail, tmp_path):
+    with SerialBoard(tmp_path, native_usb=True) as board:
+        board.unplug_after_bytes = 1
+        assert "erases" not in tonetrail("flash", "beacon", "--yes", env=board.env).stderr
+
+
 def test_a_new_board_is_erased_only_when_allowed_and_followed_through_each_reset(
     tonetrail, tmp_path, image_server
 ):
@@ -173,6 +179,9 @@ def test_make_flash_receiver_and_doctor_pass_on_the_stock_image(tonetrail, tmp_p
         site = write_site(tmp_path / "site.toml", door=17748, window=18248)
         report = tonetrail("doctor", "--site", site, env=board.env, succeeds=False).stdout
         assert "FAIL  IMU" in report and "ok    17748 Hz" in report and "'window': not heard" in report
+
+        tonetrail("flash", "beacon", env=board.env)
+        assert stored_keys(board) == {} and not (board.root / "receiver_fw").exists()
 
 
 def test_a_given_image_is_written_and_a_second_wrist_cannot_take_a_name_unasked(tonetrail, tmp_path):
