@@ -17,7 +17,7 @@ from host_tools.cli.console import say
 from host_tools.errors import TonetrailError
 from host_tools.recordings.known_points import KnownPoint
 from host_tools.recordings.load import load_site
-from host_tools.recordings.recorder import Recorder
+from host_tools.recordings.recorder import SILENCE_S, Recorder
 from host_tools.recordings.site_file import format_site, read_site
 from host_tools.recordings.sources import Playback, Radio, Source
 from host_tools.recordings.trial_format import DEFAULT_MODE, is_trial_file
@@ -140,7 +140,7 @@ class Controls:
             if self._recorder.writer:
                 _tell(f"Recording to {self._recorder.writer.path}.")
             _tell(self._key_help() if has_keys else "Ctrl-C stops.")
-            await self.unless_stopped(self._recorder.run(self._limit_s), self._show_status())
+            await self.unless_stopped(self._recorder.run(self._limit_s), self._watch())
 
     async def unless_stopped(self, *jobs: Coroutine[Any, Any, Any]) -> None:
         await first_to_end(*jobs, self.stopped.wait())
@@ -188,9 +188,10 @@ class Controls:
         except TonetrailError as error:
             _tell(str(error))
 
-    async def _show_status(self) -> None:
+    async def _watch(self) -> None:
         try:
-            while True:
+            # The recorder stops itself at --seconds, unless the wrists are silent then.
+            while self._recorder.source.now_s() < self._recorder.ends_at_s + SILENCE_S:
                 await asyncio.sleep(STATUS_INTERVAL_S)
                 if self._recorder.writer:  # a full disk is noticed even while no packet comes
                     self._recorder.writer.check()

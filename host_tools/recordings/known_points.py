@@ -70,7 +70,7 @@ def _find_header(path: Path, lines: list[str]) -> tuple[int, str, list[Heading],
     """Its line, its separator, its headings, and the columns of the name, x and y."""
     for number, line in enumerate(lines, 1):
         for separator in "\t;,|":
-            headings = [parse_heading(cell) for cell in _cells(line, separator)]
+            headings = [parse_heading(cell) for cell in _cells(line.rstrip(f"{separator}\n"), separator)]
             found = [
                 [column for column, heading in enumerate(headings) if heading.name in wanted]
                 for wanted in (_NAME_HEADINGS, ("x",), ("y",))

@@ -11,7 +11,6 @@ from host_tools.features import Features, Phase, Status
 from host_tools.recordings.decoder import Decoder
 from host_tools.recordings.known_points import KnownPoint
 from host_tools.recordings.sources import LinkChanged, Marked, Received, Source
-from host_tools.recordings.trial_format import Mark
 from host_tools.recordings.trial_writer import TrialWriter
 
 HEALTH_WINDOW_S = 3.0  # long enough to smooth BLE's bursts, short enough to show a doorway
@@ -57,11 +56,11 @@ class WristHealth:
         self.decoder.feed(packet, at_s)
         new = self.decoder.drain()
         _remember(self._arrivals, at_s, len(packet))
-        if new.end_s > self.end_s:
-            self.end_s = new.end_s
+        if self.decoder.end_s > self.end_s:
+            self.end_s = self.decoder.end_s
             if "reboot" in new.gaps.cause:
                 self._delays.clear()
-            _remember(self._delays, at_s, at_s - new.end_s)
+            _remember(self._delays, at_s, at_s - self.end_s)
         for carrier in new.carriers:
             if len(carrier.phase):
                 self.signals.setdefault(carrier.frequency_hz, Signal()).take(carrier.phase, at_s)
@@ -99,7 +98,7 @@ class Recorder:
         self.source = source
         self.writer = writer
         self.wrists = {name: WristHealth() for name in source.modes}
-        self.marks: list[tuple[str, Mark]] = []
+        self.ends_at_s = math.inf
         self.on_features: Callable[[str, Features], None] = lambda wrist, new: None
         self.tell = tell
         self._plain_marks = 0
@@ -110,12 +109,11 @@ class Recorder:
 
     async def run(self, limit_s: float = math.inf) -> None:
         """Until the source ends, or `limit_s` after the first packet."""
-        end_s = None
         async with aclosing(self.source.events()) as events:
             async for event in events:
                 if isinstance(event, Received):
-                    end_s = event.at_s + limit_s if end_s is None else end_s
-                    if event.at_s > end_s:
+                    self.ends_at_s = min(self.ends_at_s, event.at_s + limit_s)
+                    if event.at_s > self.ends_at_s:
                         return
                     self._take_packet(event)
                 elif isinstance(event, Marked):
@@ -156,4 +154,3 @@ class Recorder:
     def _keep_mark(self, t_s: dict[str, float], label: str, position_m: tuple[float, float] | None) -> None:
         if self.writer:
             self.writer.add_mark(label, t_s, self.source.now_s(), position_m)
-        self.marks += [(wrist, Mark(each_s, label, position_m)) for wrist, each_s in t_s.items()]

@@ -18,6 +18,7 @@ from host_tools.recordings.trial_format import DEFAULT_MODE, Mark, is_trial_file
 
 # Turning a WAV file into packets is slow, so it runs in a thread, this many packets at a time.
 READ_AHEAD_PACKETS = 8
+DISCARD_EVERY_PACKETS = 500  # the decoder that only tells a packet's time must not hoard features
 
 
 @dataclass(frozen=True)
@@ -146,8 +147,9 @@ def _as_recorded(name: str, wrist: Wrist) -> Iterator[Received | Marked]:
 
 def _as_sent(name: str, packets: Iterator[bytes]) -> Iterator[Received | Marked]:
     """Each packet at the moment of the newest thing in it."""
-    decoder, at_s = Decoder(), 0.0
-    for packet in packets:
+    decoder = Decoder()
+    for count, packet in enumerate(packets):
         decoder.feed(packet)
-        at_s = max(at_s, decoder.drain().end_s)
-        yield Received(name, at_s, packet)
+        if count % DISCARD_EVERY_PACKETS == 0:
+            decoder.drain()
+        yield Received(name, decoder.end_s, packet)

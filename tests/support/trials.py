@@ -26,19 +26,18 @@ def walk():
     scene = replace(make_scene("room", 1, seconds=12), echoes=False)
     names = [*HOSTILE_NAMES, "door", "desk", "window"]
     beacons = tuple(replace(b, name=name) for b, name in zip(scene.site.beacons, names, strict=True))
-    decoder, timed, at_s = Decoder(), [], 0.0
+    decoder, timed = Decoder(), []
     for packet in wrist.packets(scene):
         decoder.feed(packet)
-        at_s = max(at_s, decoder.drain().end_s)
-        timed.append((at_s, packet))
+        timed.append((decoder.end_s, packet))
     return scene, replace(scene.site, beacons=beacons), timed
 
 
-def write_walk(path, wrists=("left",), marks=(), site=None, until_s=float("inf")):
+def write_walk(path, wrists=("left",), marks=(), site=None):
     _, own_site, timed = walk()
     with TrialWriter(path, wrists, format_site(site or own_site), {"source": "ble"}) as writer:
         for at_s, packet in timed:
-            for name in wrists if at_s < until_s else ():
+            for name in wrists:
                 writer.add_packet(name, packet, at_s)
         for mark in marks:
             writer.add_mark(mark.label, dict.fromkeys(wrists, mark.t_s), mark.t_s, mark.position_m)
