@@ -22,7 +22,7 @@ STOCK = Facts(
     [
         ({"frequency_hz": 17250}, "Use 17248 or 17252"),
         ({"frequency_hz": 17248.5}, "17248.5 Hz is not a multiple"),
-        ({"frequency_hz": 1724}, "cannot play"),
+        ({"frequency_hz": 16200}, "cannot play"),
         ({"frequency_hz": math.nan}, "cannot play"),
         ({"volume": 10}, "share of full scale"),
         ({"volume": 0}, "share of full scale"),
