@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from beacon_fw.waveform import DEFAULT_CARRIERS_HZ
+from host_tools.cli import site_check
 from host_tools.errors import TonetrailError
 from host_tools.recordings.atomic import write_text
 
@@ -58,6 +59,9 @@ def init(
         raise TonetrailError(f"{output} exists already. Name another file with -o, or delete it first.")
     write_text(output, _PREAMBLE + "".join(map(_beacon_text, range(beacons))))
     print(f"Wrote {output}. Put in each beacon's position, or find them with 'tonetrail survey'.")
+
+
+app.command("check")(site_check.command)
 
 
 def _beacon_text(index: int) -> str:

@@ -85,7 +85,7 @@ def survey(codec: Codec, name: str) -> Survey:
         limits.check_duration(name, samples / codec.rate_hz)
         channels = np.ascontiguousarray(block.T)
         if not (finite := np.isfinite(channels)).all():
-            not_finite += np.count_nonzero(~finite)
+            not_finite += int(np.count_nonzero(~finite))
             channels = np.where(finite, channels, 0)
         level = np.abs(channels)
         peak = np.maximum(peak, level.max(axis=1))

@@ -35,6 +35,9 @@ class Imu:
     own_clock: bool
     """The times count from the first sample, and say nothing of when the audio began."""
 
+    def from_first_sample(self) -> "Imu":
+        return Imu(self.samples - [self.samples[0, 0], 0, 0, 0, 0, 0, 0], own_clock=True)
+
 
 def read_motion(sensors: list[Sensor], metadata: File | None, where: str) -> Imu:
     """`metadata` is Sensor Logger's Metadata.csv, and `where` names the recording in messages."""

@@ -2,23 +2,38 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from beacon_fw.waveform import SAMPLE_RATE_HZ
-from host_tools.errors import TonetrailError
+from host_tools.errors import TonetrailError, warn
 from host_tools.features import Features
 from host_tools.progress import Progress, silent
+from host_tools.recordings.alignment import Alignment, find_alignment
 from host_tools.recordings.audio import Audio
+from host_tools.recordings.decoder import decode
+from host_tools.recordings.imu import Imu
 from host_tools.recordings.recording import open_recording
+from host_tools.recordings.replay import make_packets
 from host_tools.recordings.site_file import parse_site, read_site, read_site_text
+from host_tools.recordings.trial_format import is_trial_file
 from host_tools.recordings.truth import read_truth
 from host_tools.site import Site
 
-__all__ = ["load_features", "load_packets", "load_site", "open_recording", "read_imu", "read_truth"]
+if TYPE_CHECKING:
+    from host_tools.recordings.trial_file import Trial
+
+__all__ = ["load_features", "load_packets", "load_site", "read_imu", "read_truth"]
 
 Carriers = Site | Sequence[float] | None
+"""The tones to follow; None leaves the audio unopened."""
+
+_PHONE_REACH_S = 30.0
+"""Time enough to start a recorder in one app and the sensors in another."""
+_PLAIN_REACH_S = 10.0
+"""Less, as every plain folder pays for the search."""
+_ROUGH_SIGMA_S = 0.01
 
 
 def read_imu(path: Path) -> np.ndarray:
@@ -29,10 +44,8 @@ def load_site(path: Path, site_path: Path | None) -> Site:
     """The site file if one is named; else the one that the recording carries."""
     if site_path is not None:
         return read_site(site_path)
-    if _is_trial(path):
-        from host_tools.recordings.trial_file import read_trial
-
-        if text := read_trial(path, quiet=True).site_text:
+    if is_trial_file(Path(path)):
+        if text := _trial(path, quiet=True).site_text:
             return parse_site(text, f"the site in {path}")
     elif file := open_recording(path).file("site", [".toml"]):
         return parse_site(read_site_text(file), str(file))
@@ -48,36 +61,104 @@ def load_packets(
     progress: Progress = silent,
     **link: Any,
 ) -> Iterator[bytes]:
-    from host_tools.recordings.replay import make_packets
+    """What a wrist sent, or would have sent. `link` goes to `replay.make_packets`."""
+    if is_trial_file(Path(path)):
+        return iter(_trial(path).wrist(wrist).packets)
+    return _replay(path, carriers, wrist, needs_imu, progress, link)[0]
 
-    if _is_trial(path):
-        from host_tools.recordings.trial_file import read_trial
 
-        return iter(read_trial(path).wrist(wrist).packets)
+def load_features(
+    path: Path,
+    carriers: Carriers,
+    *,
+    wrist: str | None = None,
+    needs_imu: bool = True,
+    progress: Progress = silent,
+    **link: Any,
+) -> Features:
+    if is_trial_file(Path(path)):
+        return _trial(path).wrist(wrist).features()
+    packets, features = _replay(path, carriers, wrist, needs_imu, progress, link)
+    return features or decode(packets)
+
+
+def _trial(path: Path, quiet: bool = False) -> "Trial":
+    from host_tools.recordings.trial_file import read_trial  # MCAP is slow to import.
+
+    return read_trial(Path(path), quiet=quiet)
+
+
+def _replay(
+    path: Path,
+    carriers: Carriers,
+    wrist: str | None,
+    needs_imu: bool,
+    progress: Progress,
+    link: dict[str, Any],
+) -> tuple[Iterator[bytes], Features | None]:
+    """The packets, with their features if checking the IMU's clock has decoded them already."""
     recording = open_recording(path)
-    wanted = [b.frequency_hz for b in carriers.beacons] if isinstance(carriers, Site) else carriers
-    imu = recording.motion(with_audio=wanted is not None).samples if needs_imu else None
-    audio = None if wanted is None else _watched(recording.audio(wanted), progress)
-    return make_packets(audio, imu, wanted or [], **link)
+    if wrist is not None:
+        raise TonetrailError(f"{path} is no trial file, so it has no named wrists. Leave out --wrist.")
+    if carriers is None:
+        return make_packets(None, recording.imu(), [], **link), None
+    carriers_hz = [b.frequency_hz for b in carriers.beacons] if isinstance(carriers, Site) else list(carriers)
+    audio = recording.audio(carriers_hz)
+    if not needs_imu:
+        return make_packets(_heard(audio, progress, "Listening"), None, carriers_hz, **link), None
+
+    imu = recording.motion(with_audio=True)
+    if imu.samples[0, 0] > audio.duration_s or imu.samples[-1, 0] < 0:
+        imu = imu.from_first_sample()
+    # A phone's stream is made twice anyway, so its clock is found over the best link.
+    first_link = {} if imu.own_clock else link
+    packets = list(make_packets(_heard(audio, progress, "Listening"), imu.samples, carriers_hz, **first_link))
+    features = decode(packets)
+    alignment = _alignment(features, imu, path)
+    if alignment is None and first_link == link:
+        return iter(packets), features
+    stage = "Listening again"
+    if alignment is not None:
+        imu.samples[:, 0] = alignment.audio_time_s(imu.samples[:, 0])
+        stage += f", with the IMU's times moved by {_described(alignment)}"
+    return make_packets(_heard(audio, progress, stage), imu.samples, carriers_hz, **link), None
 
 
-def load_features(path: Path, carriers: Carriers, **options: Any) -> Features:
-    from host_tools.recordings.decoder import decode
+def _alignment(features: Features, imu: Imu, path: Path) -> Alignment | None:
+    """How to move the IMU's times; None to leave them."""
+    found = find_alignment(features, _PHONE_REACH_S if imu.own_clock else _PLAIN_REACH_S)
+    next_step = "Next time, shake the device for a few seconds within 2 m of a beacon."
+    if not imu.own_clock:
+        if not found.overrules:
+            return None
+        warn(
+            f"{path}: the IMU's times do not match the motion in the sound, and are moved by "
+            f"{_described(found)}. They should count seconds from the first audio sample."
+        )
+    elif not found.is_found:
+        warn(
+            f"{path}: the sound and the IMU show no motion in common, so they are taken to have started "
+            f"together, and the result may be wrong. Check that they are one recording, started within "
+            f"{_PHONE_REACH_S:g} s of each other. {next_step}"
+        )
+        return None
+    if not found.is_clear:
+        warn(f"{path}: the IMU may be a step or more out of time with the sound. {next_step}")
+    elif found.sigma_s > _ROUGH_SIGMA_S:
+        warn(f"{path}: the IMU is lined up with the sound only to {found.sigma_s * 1e3:.0f} ms. {next_step}")
+    return found
 
-    if _is_trial(path):
-        from host_tools.recordings.trial_file import read_trial
 
-        return read_trial(path).wrist(options.get("wrist")).features()
-    return decode(load_packets(path, carriers, **options))
-
-
-def _is_trial(path: Path) -> bool:
-    return Path(path).suffix.lower() == ".mcap"
+def _described(alignment: Alignment) -> str:
+    drifts = abs(alignment.drift) > 2 * alignment.drift_sigma
+    if not drifts:
+        return f"{alignment.offset_s:+.3f} s"
+    return f"{alignment.audio_time_s(np.zeros(1))[0]:+.3f} s and {alignment.drift * 1e6:+.0f} ppm"
 
 
-def _watched(audio: Audio, progress: Progress) -> Iterator[np.ndarray]:
+def _heard(audio: Audio, progress: Progress, stage: str) -> Iterator[np.ndarray]:
     done_s = 0.0
     for block in audio.blocks():
-        yield block
         done_s += len(block) / SAMPLE_RATE_HZ
-        progress("Listening", min(1.0, done_s / audio.duration_s))
+        progress(stage, min(1.0, done_s / audio.duration_s))
+        yield block

@@ -69,7 +69,9 @@ class Recording:
 
     def imu(self) -> np.ndarray:
         """Rows of t, ax, ay, az, gx, gy, gz in SI, not yet aligned to the audio."""
-        return self.motion().samples
+        imu = self.motion()
+        keeps_times = imu.own_clock or self.has_audio or 0 <= imu.samples[0, 0] < 1
+        return (imu if keeps_times else imu.from_first_sample()).samples
 
     def motion(self, with_audio: bool = False) -> Imu:
         """Of a phone and a watch together: the watch or, `with_audio`, the phone that heard it."""
