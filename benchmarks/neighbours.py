@@ -17,7 +17,9 @@ HANDS = {"still": 0.0, "swaying 0.3 mm": 0.0003, "swaying 1 mm": 0.001}
 
 def record(scene: GestureScene) -> tuple[Features, dict[str, Features]]:
     player = decode(chirp_packets([scene.audio()], scene.imu_rows(), scene.chirp))
-    return player, {name: decode(chirp_packets([scene.audio(name)], None, scene.chirp)) for name in scene.listeners}
+    return player, {
+        name: decode(chirp_packets([scene.audio(name)], None, scene.chirp)) for name in scene.listeners
+    }
 
 
 def errors(scene: GestureScene, player: Features, listeners: dict[str, Features], method: str | None) -> list:
@@ -39,10 +41,10 @@ def errors(scene: GestureScene, player: Features, listeners: dict[str, Features]
 
 def main() -> None:
     warnings.simplefilter("ignore", TonetrailWarning)
-    print("| Hand | Method | Placed | Median | 90% | Mean bearing | Beyond 3 sigma |\n|---|---|---|---|---|---|---|")
+    print("| Hand | Method | Placed | Median | 90% | Mean bearing | Beyond 3 sigma |\n" + "|---" * 7 + "|")
     for hand, tremor_m in HANDS.items():
         rows: dict[str | None, list] = {None: [], "amil": []}
-        for seed in range(int(sys.argv[1]) if len(sys.argv) > 1 else 40):
+        for seed in range(int(sys.argv[1]) if len(sys.argv) > 1 else 24):
             scene = make_gesture(1000 + seed, tremor_m=tremor_m)
             recorded = record(scene)
             for method, so_far in rows.items():
@@ -50,8 +52,8 @@ def main() -> None:
         for method, all_rows in rows.items():
             off_m, off_deg, sigmas = np.array([row for row in all_rows if np.isfinite(row[0])]).T
             print(
-                f"| {hand} | {method or 'default'} | {len(off_m)} of {len(all_rows)} | {np.median(off_m):.2f} m "
-                f"| {np.percentile(off_m, 90):.2f} m | {off_deg.mean():.1f}° "
+                f"| {hand} | {method or 'default'} | {len(off_m)} of {len(all_rows)} "
+                f"| {np.median(off_m):.2f} m | {np.percentile(off_m, 90):.2f} m | {off_deg.mean():.1f}° "
                 f"| {'' if method else f'{np.mean(sigmas > 3):.0%}'} |"
             )
 

@@ -63,7 +63,11 @@ class Player(Listener):
         if self._heard_imu:
             self._still_blocks = min(self._still_blocks + 1, _PAUSE_BLOCKS)
         self._quiet_blocks = min(self._quiet_blocks + 1, max(_REPEAT_BLOCKS))
-        if self._heard_imu and self._still_blocks == _PAUSE_BLOCKS and self._quiet_blocks >= self._wait_blocks:
+        if (
+            self._heard_imu
+            and self._still_blocks == _PAUSE_BLOCKS
+            and self._quiet_blocks >= self._wait_blocks
+        ):
             self._repeat = (self._repeat + 1) % len(_REPEAT_BLOCKS)
             self._wait_blocks = _REPEAT_BLOCKS[self._repeat]
             self._quiet_blocks = self._sent_bytes = 0

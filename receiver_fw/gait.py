@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
 # Gait lies below 4 Hz, and floats are dear: input is averaged over at least this long.
-_TICK_S = 0.035
+_TICK_S = 0.05
 # Across a longer hole the gyroscope has missed too much to carry the vertical.
 _LONGEST_SPAN_S = 0.3
 # Long enough to average a stride's accelerations away, short enough for an uncalibrated gyroscope.
@@ -88,17 +88,20 @@ class Gait:
         self._swing_rhythm.age(dt)
         half = self._swings.update(dt, up, (ax, ay, az), (wx, wy, wz), turned)
         if half:
-            self._swing_rhythm.offer(half.end_age_s + half.length_s, 1.0, None)
+            if not half.from_rest:
+                self._swing_rhythm.offer(half.end_age_s + half.length_s, 1.0, None)
             self._swing_rhythm.offer(half.end_age_s, 1.0, half)
 
         self._bounce_rhythm.age(dt)
-        bounce = self._bounces.update(dt, up, upward, ax * ax + ay * ay + az * az, wx * wx + wy * wy + wz * wz)
+        bounce = self._bounces.update(
+            dt, up, upward, ax * ax + ay * ay + az * az, wx * wx + wy * wy + wz * wz
+        )
         if bounce:
             self._bounce_rhythm.offer(bounce[0], bounce[1], None)
 
     def _report_reversal(self, age_s: float, step_s: float, half: "HalfSwing | None") -> None:
         self._steps.add(age_s, step_s)
-        if half and half.straight and self._swings.is_forward(half):
+        if half and half.is_plain and self._swings.is_forward(half):
             self._on_swing(age_s + half.length_s, age_s + half.middle_to_end_s, age_s)
 
     def _report_bounce(self, age_s: float, step_s: float, half: "HalfSwing | None") -> None:

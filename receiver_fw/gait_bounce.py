@@ -37,7 +37,12 @@ class Bounces:
         self._level_power = self._tilting_power = 0.0
 
     def update(
-        self, dt: float, up: "tuple[float, float, float]", upward: float, level_power: float, tilting_power: float
+        self,
+        dt: float,
+        up: "tuple[float, float, float]",
+        upward: float,
+        level_power: float,
+        tilting_power: float,
     ) -> "tuple[float, float] | None":
         """The age and weight (0 to 1) of a peak that has just passed, if a footfall could have made it.
 
@@ -78,7 +83,9 @@ class Bounces:
         size = self._peak - self._trough
         self._rising, self._trough = False, value
         self._recent_m_s2 = max(self._recent_m_s2, size)
-        explained = (size * _MOST_LEVEL_PER_BOUNCE) ** 2 + self._tilting_power * _MOST_LEVEL_PER_TILTING_M_S**2
+        explained = (
+            size * _MOST_LEVEL_PER_BOUNCE
+        ) ** 2 + self._tilting_power * _MOST_LEVEL_PER_TILTING_M_S**2
         if self._tilting_power < _LEAST_TILTING_RAD_S**2:
             size *= 0.5
         if size < _LEAST_BOUNCE_M_S2 or self._peak_age_s > _LONGEST_FALL_S:

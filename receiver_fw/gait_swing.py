@@ -19,6 +19,8 @@ _LEAST_HANG_M = 0.1
 _SPEED_MEMORY_S = 0.7
 # A walk round a tight circle stays just under this much heading a stride; more is a turn.
 _MOST_TURN_RAD = 1.75
+# At one end of a swing the forearm hangs within 37 degrees of plumb.
+_LEAST_PLUMB_COSINE = 0.8
 # Share of the evidence on which way is forward that outlives each half swing.
 _EVIDENCE_KEPT = 0.85
 _NEVER_S = 10.0
@@ -32,7 +34,8 @@ class HalfSwing:
         self.end_age_s = end_age_s
         self.length_s = length_s
         self.middle_to_end_s = middle_to_end_s
-        self.straight = True
+        self.is_plain = True  # neither in a turn nor with the forearm raised
+        self.from_rest = False
 
 
 class Swings:
@@ -42,6 +45,7 @@ class Swings:
         self._rate_rad_s = 0.0
         self._speed_m_s = 0.0
         self._way = 1
+        self._rested = True
         self._forward_evidence = 0.0
         self._angle_rad = self._furthest_rad = 0.0
         self._start_age_s = self._furthest_age_s = _NEVER_S
@@ -94,6 +98,7 @@ class Swings:
             return None
 
         half = self._judge(dt * 0.5 + _RATE_SMOOTHING_S)
+        self._rested = self._furthest_rad < _LEAST_SWING_RAD or self._start_age_s >= _NEVER_S
         self._way = -self._way
         self._furthest_rad = self._angle_rad = self._furthest_rad - self._angle_rad
         self._start_age_s, self._furthest_age_s = self._furthest_age_s, 0.0
@@ -136,5 +141,9 @@ class Swings:
         # The centre of the squared rate is the fastest point, and steadier than the highest sample.
         middle_to_end_s = self._power_age_s / self._power - self._furthest_age_s
         half = HalfSwing(self._way, self._furthest_age_s + delay_s, length_s, middle_to_end_s)
-        half.straight = abs(self._turned_before_rad + self._turned_rad) < _MOST_TURN_RAD
+        half.is_plain = (
+            abs(self._turned_before_rad + self._turned_rad) < _MOST_TURN_RAD
+            and max(abs(start[forearm]), abs(end[forearm])) > _LEAST_PLUMB_COSINE
+        )
+        half.from_rest = self._rested
         return half

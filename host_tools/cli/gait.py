@@ -19,7 +19,9 @@ def command(recording: options.Recording, as_json: options.Json = False, wrist: 
     with progress_display() as progress:
         features = load_features(recording, None, wrist=wrist, progress=progress)
     if not len(features.imu):
-        raise TonetrailError(f"{recording} holds no IMU readings. Record the accelerometer and the gyroscope.")
+        raise TonetrailError(
+            f"{recording} holds no IMU readings. Record the accelerometer and the gyroscope."
+        )
     steps_s = features.steps.t_s.round(3).tolist()
     marks_s = (features.swings.rear_s, features.swings.t_s, features.swings.front_s)
     swings = [

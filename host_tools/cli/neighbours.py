@@ -31,7 +31,9 @@ def command(
     ] = None,
     band: Annotated[
         tuple[float, float] | None,
-        typer.Option(metavar="FROM TO", help="The chirp's sweep in audio files, in Hz. Default: 18000 22000."),
+        typer.Option(
+            metavar="FROM TO", help="The chirp's sweep in audio files, in Hz. Default: 18000 22000."
+        ),
     ] = None,
     chirp_ms: Annotated[
         float | None, typer.Option(metavar="MS", help="The chirp's length in audio files. Default: 50.")
@@ -49,7 +51,9 @@ def command(
     from host_tools.solving.neighbours import find_neighbours
 
     if not -40 <= temperature_c <= 60:
-        raise TonetrailError(f"--temperature-c {temperature_c:g} is no room's. Give degrees Celsius, -40 to 60.")
+        raise TonetrailError(
+            f"--temperature-c {temperature_c:g} is no room's. Give degrees Celsius, -40 to 60."
+        )
     chirp = _chirp(band, chirp_ms)
     with progress_display() as progress:
         player, listeners = load_gesture(recording, chirp, progress)
@@ -57,7 +61,7 @@ def command(
     for name, neighbour in found.items():
         if neighbour.mirror_m:
             x_m, y_m = neighbour.mirror_m
-            warn(f"{name} may as well be at x {x_m:.2f} m, y {y_m:.2f} m. A whole triangle tells the two apart.")
+            warn(f"{name} may as well be at x {x_m:.2f} m, y {y_m:.2f} m. A triangle tells the two apart.")
     if as_json:
         print(json.dumps({name: _as_json(neighbour) for name, neighbour in found.items()}, indent=1))
         return
@@ -65,7 +69,8 @@ def command(
     for name, neighbour in found.items():
         distance = f"{neighbour.distance_m:5.2f}" + _plus_minus(neighbour.sigma_m, 2)
         bearing = f"{neighbour.bearing_deg:6.1f}" + _plus_minus(neighbour.bearing_sigma_deg, 1)
-        print(f"{name:{width}}  x {neighbour.x_m:5.2f} m  y {neighbour.y_m:5.2f} m  {distance} m at {bearing} deg")
+        place = f"x {neighbour.x_m:5.2f} m  y {neighbour.y_m:5.2f} m"
+        print(f"{name:{width}}  {place}  {distance} m at {bearing} deg")
 
 
 def _chirp(band: tuple[float, float] | None, length_ms: float | None) -> "Chirp | None":
@@ -77,10 +82,12 @@ def _chirp(band: tuple[float, float] | None, length_ms: float | None) -> "Chirp 
     if length_ms is not None and not 20 <= length_ms <= 1000:
         raise TonetrailError(f"--chirp-ms {length_ms:g} is out of range. Give 20 to 1000 milliseconds.")
     start_hz, end_hz = band or (PAPER_CHIRP.start_hz, PAPER_CHIRP.end_hz)
-    if not (2000 <= abs(end_hz - start_hz) <= WIDEST_HZ and all(4000 <= hz <= 23000 for hz in (start_hz, end_hz))):
+    if not (
+        2000 <= abs(end_hz - start_hz) <= WIDEST_HZ and all(4000 <= hz <= 23000 for hz in (start_hz, end_hz))
+    ):
         raise TonetrailError(
-            f"--band {start_hz:g} {end_hz:g} cannot be followed. Give a sweep in Hz, 2000 to {WIDEST_HZ} wide, "
-            "between 4000 and 23000."
+            f"--band {start_hz:g} {end_hz:g} cannot be followed. "
+            f"Give a sweep in Hz, 2000 to {WIDEST_HZ} wide, between 4000 and 23000."
         )
     return Chirp(start_hz, end_hz, length_ms / 1000 if length_ms else PAPER_CHIRP.length_s)
 

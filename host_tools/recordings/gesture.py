@@ -23,9 +23,13 @@ def load_gesture(
     recording, band_hz = open_recording(path), [chirp.centre_hz]
     sounds = recording.listeners(band_hz)
     if not sounds:
-        raise TonetrailError(f"{path} has no listeners. Put each one's recording in it as listeners/NAME.wav.")
+        raise TonetrailError(
+            f"{path} has no listeners. Put each one's recording in it as listeners/NAME.wav."
+        )
     progress("Timing chirps", 0)
-    player = decode(chirp_packets(recording.audio(band_hz).blocks(), recording.motion(with_audio=True).samples, chirp))
+    player = decode(
+        chirp_packets(recording.audio(band_hz).blocks(), recording.motion(with_audio=True).samples, chirp)
+    )
     listeners = {}
     for done, (name, sound) in enumerate(sounds.items(), 1):
         progress("Timing chirps", done / (len(sounds) + 1))

@@ -1,4 +1,4 @@
-"""AMIL as published (Han, Yi, Li, Shen, Liu and Novak, INFOCOM 2016): each listener by the majority of triples."""
+"""AMIL as published (Han and others, INFOCOM 2016): each listener by the majority of triples of chirps."""
 
 from itertools import combinations
 

@@ -24,11 +24,15 @@ def find_neighbours(
 ) -> dict[str, Neighbour]:
     """Warns of each listener that it leaves out, and raises if that is all of them."""
     if method not in (None, *METHODS):
-        raise TonetrailError(f"There is no method '{method}' for neighbours. Use amil, or leave --method out.")
+        raise TonetrailError(
+            f"There is no method '{method}' for neighbours. Use amil, or leave --method out."
+        )
     gesture = find_gesture(player)
     path, sent_s = follow_hand(gesture), gesture.chirps_s
     if np.ptp(path.places_m[:, :2], axis=0).max() < _SMALLEST_GESTURE_M:
-        raise TonetrailError("The player hardly moved between chirps. Draw a level triangle about 60 cm wide.")
+        raise TonetrailError(
+            "The player hardly moved between chirps. Draw a level triangle about 60 cm wide."
+        )
 
     ranges_m = {}
     for name, listener in listeners.items():
@@ -40,7 +44,7 @@ def find_neighbours(
         if pairings_m:
             ranges_m[name] = joint_fit.best_pairing(path, sent_s, pairings_m)
         else:
-            warn(f"{name} is left out: it heard fewer than {_LEAST_PAUSES} of the gesture's pauses. Move it closer.")
+            warn(f"{name} is left out: it heard under {_LEAST_PAUSES} of the pauses' chirps. Move it closer.")
 
     found = {}
     if method == "amil":

@@ -52,7 +52,7 @@ def find_gesture(player: Features) -> Gesture:
     chirps_s = unbroken_chirps(player).t_s
     if len(chirps_s) < _LEAST_PAUSES:
         raise TonetrailError(
-            f"The player's recording holds {len(chirps_s)} chirps, and a gesture has at least {_LEAST_PAUSES}. "
+            f"The player's recording holds {len(chirps_s)} chirps, and a gesture has {_LEAST_PAUSES} or more. "
             "Check that its speaker plays, and that --band and --chirp-ms describe the chirp."
         )
     if len(player.imu) < 20:
@@ -94,7 +94,9 @@ def find_gesture(player: Features) -> Gesture:
         stops = stops[: chirp_pauses[-1] + 1]
         last = min(stops[-1][0].stop, int(np.searchsorted(imu.t_s, chirps_s[-1] + 1)))
     pauses = [slice(pause.start - first, min(pause.stop, last) - first) for pause, _ in stops]
-    return Gesture(imu.t_s[first : last + 1], force[first:last], rate[first:last], pauses, chirps_s, chirp_pauses)
+    return Gesture(
+        imu.t_s[first : last + 1], force[first:last], rate[first:last], pauses, chirps_s, chirp_pauses
+    )
 
 
 def _pauses(t_s: np.ndarray, readings: np.ndarray) -> list[slice]:
@@ -112,10 +114,12 @@ def _inside(chirps_s: np.ndarray, spans_s: np.ndarray) -> np.ndarray:
 
 
 def _shift_into_pauses_s(chirps_s: np.ndarray, spans_s: np.ndarray) -> float:
-    """A phone's audio and IMU start apart. The shift that gives most pauses a chirp; none if none is better."""
+    """A phone's audio and IMU start apart. The shift, if any, that gives more pauses a chirp."""
     shifts_s = np.arange(-_MOST_SHIFT_S, _MOST_SHIFT_S, _CHIRP_SLACK_S / 4)
     early, late = spans_s[:, :1] - _CHIRP_SLACK_S, spans_s[:, 1:] + _CHIRP_SLACK_S / 2
-    filled = (np.searchsorted(chirps_s, late - shifts_s) > np.searchsorted(chirps_s, early - shifts_s)).sum(axis=0)
+    filled = (np.searchsorted(chirps_s, late - shifts_s) > np.searchsorted(chirps_s, early - shifts_s)).sum(
+        axis=0
+    )
     if _inside(chirps_s, spans_s).any(axis=1).sum() >= min(filled.max(), len(chirps_s)):
         return 0.0
     return float(np.percentile(shifts_s[filled == filled.max()], 50, method="nearest"))

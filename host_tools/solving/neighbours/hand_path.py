@@ -63,7 +63,7 @@ def follow_hand(gesture: Gesture) -> HandPath:
                 wobble_rad_s = np.sqrt(rates.var(axis=0).mean() * _CREEP_ROWS / len(rates))
                 hand.observe(_RATE_BIAS, rates.mean(axis=0), max(wobble_rad_s, 1e-4))
         for chirp in np.flatnonzero(chirp_rows == row):
-            hand.mark(chirp)
+            hand.mark(int(chirp))
 
     count = len(chirp_rows)
     from_first = np.kron(np.eye(count) - np.eye(count)[0], np.eye(3))

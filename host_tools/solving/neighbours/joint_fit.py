@@ -21,7 +21,9 @@ _RANGE_SIGMA_M = 0.0003
 # Air 6 °C off the temperature given.
 _SOUND_SPEED_ERROR = 0.01
 # A range this many sigmas from what the others predict is an echo's, or a wrong crest's.
-_OUTLIER_SIGMAS = 4.0
+_OUTLIER_SIGMAS = 3.5
+_MOST_OUTLIERS = 12
+_SUSPECTS = 5
 # Another bearing whose cost is this close to the best one's cannot be ruled out.
 _RIVAL_COST = 6.0
 _RIVAL_APART_RAD = np.radians(15)
@@ -47,31 +49,43 @@ def best_pairing(path: HandPath, sent_s: np.ndarray, pairings_m: list[np.ndarray
 
 def locate_listeners(path: HandPath, sent_s: np.ndarray, ranges_m: np.ndarray) -> list[Neighbour]:
     """`ranges_m` is (listeners, chirps): each flight less a constant, on the listener's clock, or NaN."""
-    ranges_m = ranges_m.copy()
     alone = [_fits_alone(path, sent_s, row) for row in ranges_m]
     fit = _fit(path, sent_s, ranges_m, np.vstack([fits[0].listeners for fits in alone]))
-    while True:
+    doubt_m = np.zeros(len(ranges_m))
+    for _ in range(_MOST_OUTLIERS):
         # With four chirps a listener has none to spare, and its misfit goes into the uncertainty instead.
         surprise = fit.surprise * (np.isfinite(ranges_m).sum(axis=1, keepdims=True) > 4)
         if surprise.max() < _OUTLIER_SIGMAS:
             break
-        listener, chirp = np.unravel_index(surprise.argmax(), surprise.shape)
-        ranges_m[listener, chirp] = np.nan
-        alone[listener] = _fits_alone(path, sent_s, ranges_m[listener])
-        fit = _fit(path, sent_s, ranges_m, np.vstack([fits[0].listeners for fits in alone]))
+        # One bad range makes all of its listener's look bad, so leave each out in turn.
+        worst = int(surprise.max(axis=1).argmax())
+        tries = []
+        for chirp in np.argsort(-surprise[worst])[:_SUSPECTS]:
+            fewer_m, start = ranges_m.copy(), fit.listeners.copy()
+            fewer_m[worst, chirp] = np.nan
+            fits = _fits_alone(path, sent_s, fewer_m[worst])
+            start[worst] = fits[0].listeners[0]
+            tries.append((_fit(path, sent_s, fewer_m, start), fewer_m, fits))
+        fit, ranges_m, alone[worst] = min(tries, key=lambda each: each[0].cost)
+        places_m = [
+            _place_m(each.listeners[worst]) for each, *_ in tries if each.cost < fit.cost + _RIVAL_COST
+        ]
+        doubt_m[worst] = np.linalg.norm(np.std(places_m, axis=0))
 
     sigmas = np.sqrt(np.diag(fit.covariance)).reshape(-1, 5)
     neighbours = []
     for index, (listener, sigma) in enumerate(zip(fit.listeners, sigmas, strict=True)):
         sigma = sigma * max(1, fit.surprise[index].max() / 2)
         x_m, y_m = _place_m(listener)
+        distance_m = np.hypot(x_m, y_m)
+        sigma_m = distance_m * np.hypot(sigma[_LOG_DISTANCE], min(sigma[_BEARING], 2))
         rivals = [other.listeners[0] for other in alone[index][1:]]
         neighbours.append(
             Neighbour(
                 x_m,
                 y_m,
                 chirps=int(np.isfinite(ranges_m[index]).sum()),
-                sigma_m=float(np.hypot(x_m, y_m) * np.hypot(sigma[_LOG_DISTANCE], min(sigma[_BEARING], 2))),
+                sigma_m=float(np.hypot(sigma_m, doubt_m[index])),
                 bearing_sigma_deg=float(min(np.degrees(sigma[_BEARING]), 180)),
                 mirror_m=_place_m(rivals[0]) if rivals else None,
             )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Neighbour:
-    """From the player at its first chirp: x is where the device's x axis pointed, levelled; y is to the left."""
+    """From the player at its first chirp: x is along the device's x axis, levelled; y is to its left."""
 
     x_m: float
     y_m: float

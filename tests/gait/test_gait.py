@@ -1,0 +1,202 @@
+"""Steps and swings on simulated motion, through packets."""
+
+import json
+
+import numpy as np
+import pytest
+from scipy.signal import find_peaks, iirpeak, lfilter
+from scipy.spatial.transform import Rotation
+
+from host_tools.recordings.decoder import decode
+from host_tools.recordings.replay import make_packets
+from host_tools.simulation import wrist
+from host_tools.simulation.families import make_scene
+from host_tools.simulation.imu import imu_blocks, uncalibrated
+from host_tools.simulation.motion import Pose, SwingingArm
+from host_tools.simulation.route import Route, Waypoint
+from receiver_fw.gait import Gait
+from tests.support.wasm import MicroPythonWasm
+
+
+def gait_of(imu):
+    return decode(make_packets(None, imu, []))
+
+
+def imu_of(motion, seed=0):
+    return np.concatenate(list(imu_blocks(motion, uncalibrated(np.random.default_rng(seed)), seed)))
+
+
+def arm(seed, left=True, steps_per_s=1.8, to=((12, 0),)):
+    rng = np.random.default_rng(seed)
+    points = [Waypoint(0, 0, pause_s=2), *(Waypoint(*xy) for xy in to[:-1]), Waypoint(*to[-1], pause_s=2)]
+    return SwingingArm(rng, Route(rng, points, 0.65 * steps_per_s, steps_per_s), left=left)
+
+
+def remounted(imu, rotation):
+    return np.column_stack([imu[:, 0], rotation.apply(imu[:, 1:4]), rotation.apply(imu[:, 4:])])
+
+
+class Lever:
+    """Someone standing, whose hand turns to and fro about a level axis `length_m` along the arm."""
+
+    duration_s = 15.0
+
+    def __init__(self, pitch_deg, swing_deg, period_s, length_m):
+        self.settings = pitch_deg, swing_deg, period_s, length_m
+
+    def pose(self, t_s):
+        pitch_deg, swing_deg, period_s, length_m = self.settings
+        angle_deg = pitch_deg + swing_deg / 2 * np.sin(2 * np.pi * t_s / period_s)
+        rotation = Rotation.from_rotvec(np.outer(angle_deg, [0, -1, 0]), degrees=True).as_matrix()
+        return Pose(rotation[:, :, 0] * length_m, rotation, None)
+
+
+@pytest.mark.parametrize("left", [True, False])
+@pytest.mark.parametrize("steps_per_s", [1.3, 1.8, 2.3])
+def test_swings_are_marked_at_the_wrists_extremes_on_either_arm(left, steps_per_s):
+    motion = arm(round(10 * steps_per_s), left, steps_per_s)
+    found = gait_of(imu_of(motion))
+    t_s = np.arange(0, motion.duration_s, 0.005)
+    pose = motion.pose(t_s)
+    ahead_m = (pose.position_m - pose.torso_m)[:, 0]
+    for marks_s, curve in (
+        (found.swings.front_s, ahead_m),
+        (found.swings.rear_s, -ahead_m),
+        (found.swings.t_s, np.gradient(ahead_m)),
+    ):
+        true_s = t_s[find_peaks(curve, prominence=0.2 * np.ptp(curve))[0]]
+        assert len(marks_s) >= len(true_s) - 2
+        assert np.sort(abs(marks_s[:, None] - true_s).min(axis=1))[-2] < 0.07
+    assert abs(len(found.steps) - len(motion.steps_s)) <= 2
+
+
+def test_a_swing_in_an_about_turn_is_left_out_but_its_steps_count():
+    motion = arm(3, to=((6, 0), (6, 0.5), (0, 0.5)))
+    found = gait_of(imu_of(motion))
+    turned_rad = [
+        abs(np.diff(np.unwrap(motion.route.at(np.linspace(front_s - 1.1, front_s, 20)).heading_rad)).sum())
+        for front_s in found.swings.front_s
+    ]
+    assert len(turned_rad) >= 6 and max(turned_rad) < 2
+    assert abs(len(found.steps) - len(motion.steps_s)) <= 2
+
+
+@pytest.mark.parametrize("family", ["room", "lively"])
+@pytest.mark.parametrize("seed", range(3))
+def test_steps_of_a_walk_with_turns_and_pauses(family, seed):
+    scene = make_scene(family, seed)
+    assert len(gait_of(wrist.imu(scene)).steps) == pytest.approx(
+        len(scene.motion.steps_s), rel=0.2 if family == "lively" else 0.06
+    )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_device_held_steadily_counts_steps_in_any_orientation(seed):
+    scene = make_scene("pass-by", seed)
+    found = gait_of(remounted(wrist.imu(scene), Rotation.random(random_state=seed)))
+    assert abs(len(found.steps) - len(scene.motion.steps_s)) <= 1
+    assert np.median(abs(found.steps.t_s[:, None] - scene.motion.steps_s).min(axis=1)) < 0.06
+    assert not len(found.swings)
+
+
+def test_a_slow_imu_counts_the_same():
+    imu = imu_of(arm(5))
+    assert abs(len(gait_of(imu[::14]).steps) - len(gait_of(imu).steps)) <= 1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_shake_is_not_walking(seed):
+    assert not len(gait_of(wrist.imu(make_scene("hall-shake", seed))).steps)
+
+
+@pytest.mark.parametrize(
+    "movement",
+    [Lever(0, 120, 2.2, 0.3), Lever(0, 110, 1.5, 0.3), Lever(-45, 90, 2.5, 0.6), Lever(-80, 50, 1.1, 0.0)],
+    ids=["curls", "quick curls", "raises", "rocking a phone"],
+)
+def test_other_hand_movements_are_not_walking(movement):
+    found = gait_of(imu_of(movement))
+    assert not len(found.steps) and not len(found.swings)
+
+
+def test_a_wave_is_no_swing():
+    assert not len(gait_of(imu_of(Lever(90, 50, 1.0, 0.3))).swings)
+
+
+@pytest.mark.parametrize(("bounce_m_s2", "tilting_rad_s"), [(0.0, 0.0), (0.6, 0.03), (0.4, 0.12)])
+def test_lying_still_or_riding_in_a_car_is_not_walking(bounce_m_s2, tilting_rad_s):
+    rng, t_s = np.random.default_rng(1), np.arange(9000) / 100
+
+    def near(hz, rms):
+        noise = lfilter(*iirpeak(hz, 2, 100), rng.normal(size=len(t_s)))
+        return noise * rms / noise.std()
+
+    level = [near(0.2, bounce_m_s2) for _ in range(2)]
+    rates = [near(1.3, tilting_rad_s / 2**0.5) + 0.01 for _ in range(3)]
+    upward = 9.81 + near(1.4, bounce_m_s2) + near(11, bounce_m_s2)
+    assert not len(gait_of(np.column_stack([t_s, *level, upward, *rates])).steps)
+
+
+RUN = """
+from receiver_fw.gait import Gait
+events = []
+gait = Gait(lambda age: events.append([now - age]), lambda *ages: events.append([now - age for age in ages]))
+for now, *reading in rows:
+    gait.update(span_s, *reading)
+"""
+
+
+def test_micropython_and_single_precision_agree_with_the_host():
+    rows = imu_of(arm(7))[::4]
+    span_s = float(rows[1, 0] - rows[0, 0])
+    host, single = (
+        {"rows": rows.tolist(), "span_s": span_s},
+        {"rows": rows.astype("f"), "span_s": np.float32(span_s)},
+    )
+    exec(RUN, host)
+    exec(RUN, single)
+    with MicroPythonWasm({"/rows.json": json.dumps(host["rows"])}) as micropython:
+        code = f"import json\nrows, span_s = json.load(open('/rows.json')), {span_s}\n{RUN}\nprint(events)"
+        board = json.loads(micropython.run(code))
+    assert len(host["events"]) > 20
+    for events in (board, single["events"]):
+        assert np.concatenate(events) == pytest.approx(np.concatenate(host["events"]), abs=1e-3)
+
+
+def numbers_in(thing):
+    if isinstance(thing, (int, float)):
+        return [thing]
+    parts = (
+        thing
+        if isinstance(thing, (list, tuple))
+        else ()
+        if callable(thing)
+        else getattr(thing, "__dict__", {}).values()
+    )
+    return [number for part in parts for number in numbers_in(part)]
+
+
+@pytest.mark.parametrize("rate_rad_s", [0.0, 0.02, 3.0])
+def test_nothing_grows_in_half_an_hour_and_a_walk_is_still_seen(rate_rad_s):
+    steps = []
+    gait = Gait(steps.append, lambda *ages: None)
+    for tick in range(30 * 60 * 20):
+        angle = rate_rad_s * tick * 0.05 if rate_rad_s > 1 else 0  # tumbling, or only a bias
+        gait.update(0.05, 0, 9.81 * np.sin(angle).item(), 9.81 * np.cos(angle).item(), rate_rad_s, 0, 0)
+    state = numbers_in(gait)
+    assert not steps and len(state) < 100 and max(map(abs, state)) < 3000
+
+    gait.update(0.05, *[float("nan")] * 6)
+    motion = arm(7)
+    for row in imu_of(motion)[::4].tolist():
+        gait.update(4 / 208, *row[1:])
+    assert abs(len(steps) - len(motion.steps_s)) <= 2
+
+
+def test_the_command_prints_the_contracts_json_and_a_summary(tonetrail, tmp_path):
+    motion, table = arm(2), tmp_path / "imu.csv"
+    np.savetxt(table, imu_of(motion), "%.5f", ",", header="t,ax,ay,az,gx,gy,gz", comments="")
+    answer = json.loads(tonetrail("gait", table, "--json").stdout)
+    assert abs(len(answer["steps"]) - len(motion.steps_s)) <= 2 and answer["steps"] == sorted(answer["steps"])
+    assert answer["swings"] and all(s["rear"] < s["middle"] < s["front"] for s in answer["swings"])
+    assert f"Steps: {len(answer['steps'])}," in tonetrail("gait", tmp_path).stdout
