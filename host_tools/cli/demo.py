@@ -9,13 +9,14 @@ from host_tools.cli.console import progress_display
 from host_tools.errors import TonetrailError
 
 TRACK, REPORT = "track.csv", "report.html"
+_SEED = 7  # its route does not cross itself, so the plot is easy to read
 
 
 def command(
     out: Annotated[
         Path, typer.Option("--out", "--output", "-o", metavar="FOLDER", help="The folder to write.")
     ] = Path("demo"),
-    seed: Annotated[int, typer.Option(help="Picks another room, wearer and walk.")] = 0,
+    seed: Annotated[int, typer.Option(help="Picks another room, wearer and walk.")] = _SEED,
 ) -> None:
     """Run a simulated trial from sound to report. It needs no board.
 

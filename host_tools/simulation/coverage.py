@@ -23,7 +23,8 @@ _CELLS_ALONG = 90
 _WALK_RADIUS_M = 2.0
 _WALK_POINTS = 12
 _USUAL_SHADOW_DB = 6.0
-_EARSHOT_SNR_DB = 3.0
+# In the band as the wrist sends it; a sixth of a second of it then stands 12 dB above the noise.
+_EARSHOT_SNR_DB = -6.0
 _NEAREST_M = 1.0
 # Fitted to the default tracker's errors on simulated walks: see docs/report.md.
 _DIRECTION_RAD = 0.012
@@ -41,7 +42,11 @@ class Coverage:
     heard: np.ndarray
     """(beacons, rows, columns): whether each is in earshot."""
     error_m: np.ndarray
-    """Horizontal RMS error while walking; NaN where too few beacons are in earshot."""
+    """Horizontal RMS error while walking. It holds only where `in_earshot`."""
+
+    @property
+    def in_earshot(self) -> np.ndarray:
+        return self.heard.sum(0) >= FEWEST_IN_EARSHOT
 
 
 def estimate_coverage(site: Site, room: Room) -> Coverage:
@@ -49,8 +54,7 @@ def estimate_coverage(site: Site, room: Room) -> Coverage:
     x_m, y_m = (room.low_m[i] + (np.arange(counts[i]) + 0.5) * room.size_m[i] / counts[i] for i in (0, 1))
     places = x_m + 1j * y_m[:, None]
     heard = np.array([snr >= 10 ** (_EARSHOT_SNR_DB / 10) for snr, _ in _reception(site, room, places)])
-    error_m = np.where(heard.sum(0) >= FEWEST_IN_EARSHOT, expected_error_m(site, room, places), np.nan)
-    return Coverage(room, x_m, y_m, heard, error_m)
+    return Coverage(room, x_m, y_m, heard, expected_error_m(site, room, places))
 
 
 def expected_error_m(site: Site, room: Room, places: np.ndarray) -> np.ndarray:

@@ -44,8 +44,8 @@ def _site(rng: Rng, positions: Sequence, carriers_hz: Sequence[float], pulses: b
 def _surfaces(rng: Rng, room: Room) -> Room:
     """Hard surfaces; a tall hall has a softer finish, or nobody could talk in it."""
     if room.size_m[2] >= _HALL_HEIGHT_M:
-        return replace(room, mirrored=rng.uniform(0.5, 0.64), scattered=rng.uniform(0.1, 0.17))
-    return replace(room, mirrored=rng.uniform(0.63, 0.74), scattered=rng.uniform(0.17, 0.25))
+        return replace(room, mirrored=rng.uniform(0.53, 0.66), scattered=rng.uniform(0.11, 0.18))
+    return replace(room, mirrored=rng.uniform(0.66, 0.76), scattered=rng.uniform(0.2, 0.27))
 
 
 def _scene(rng: Rng, site: Site, room: Room, motion: Motion, aims: Sequence | None = None) -> Scene:
@@ -301,7 +301,7 @@ def make_scene(
         raise TonetrailError(f"The seed is {seed}. Give a whole number from 0 up.")
     if walls_m is not None and site is None:
         raise TonetrailError("--walls goes round your own beacons. Name their file with --site.")
-    rng = np.random.default_rng([seed, beacons or 6, *family.encode()])
+    rng = np.random.default_rng([seed, abs(beacons or 6), *family.encode()])
     if family in _FIXED:
         if (site, beacons, seconds) != (None, None, None):
             raise TonetrailError(

@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -52,7 +52,7 @@ def _write_table(path: Path, header: str, blocks: Iterable[np.ndarray]) -> None:
 
 
 @contextmanager
-def filling(folder: Path, names: Iterable[str], keep: Path | None = None) -> Iterator[Path]:
+def filling(folder: Path, names: Sequence[str], keep: Path | None = None) -> Iterator[Path]:
     """Yields a scratch folder. If the block ends well, its files replace those of an earlier run.
 
     `names` are the files that the block may write. `keep` is an input, which must not be among them.
@@ -60,6 +60,11 @@ def filling(folder: Path, names: Iterable[str], keep: Path | None = None) -> Ite
     if folder.exists() and not folder.is_dir():
         raise TonetrailError(f"{folder} is a file. Name a folder, new or empty, with --out.")
     ours = _unchanged_files(folder)
+    if others := sorted(ours - {*names, MANIFEST}):
+        raise TonetrailError(
+            f"{folder} holds {', '.join(others)} from another scene, which would no longer match. "
+            "Name another folder with --out."
+        )
     for name in (*names, MANIFEST):
         path = folder / name
         if os.path.lexists(path) and (name not in ours or (keep and path.samefile(keep))):

@@ -66,12 +66,12 @@ def earshot_warnings(site: Site, coverage: Coverage) -> Iterator[str]:
     if len(site.beacons) < FEWEST_IN_EARSHOT:
         return
     count = coverage.heard.sum(0)
-    if (share := float(np.mean(count < FEWEST_IN_EARSHOT))) >= _NOTICEABLE_SHARE:
+    if (share := float(np.mean(~coverage.in_earshot))) >= _NOTICEABLE_SHARE:
         rows, columns = np.nonzero(count == count.min())
         places = coverage.x_m[columns] + 1j * coverage.y_m[rows]
         worst = places[np.argmin(np.abs(places - places.mean()))]
         yield (
             f"{share:.0%} of the floor is out of earshot, with fewer than {FEWEST_IN_EARSHOT} beacons heard; "
-            f"near x = {worst.real:.1f}, y = {worst.imag:.1f} it is {count.min()}. Add a beacon there, or "
-            "cover less floor."
+            f"near x = {worst.real:.1f}, y = {worst.imag:.1f} it is worst, with {count.min()}. "
+            "Add a beacon there, or cover less floor."
         )

@@ -60,9 +60,9 @@ class Images:
 class Room:
     low_m: Point
     high_m: Point
-    mirrored: float = 0.68
+    mirrored: float = 0.71
     """The amplitude that a surface reflects like a mirror."""
-    scattered: float = 0.21
+    scattered: float = 0.235
     """The share of energy that it scatters into the diffuse tail."""
 
     @property

@@ -109,7 +109,8 @@ def criss_cross(rng: np.random.Generator, room: Room, length_m: float, pause_cha
             continue
         here = here + leg * min(1, length_m / distance_m)
         length_m -= distance_m
-        waypoints.append(Waypoint(*here, pause_s=rng.uniform(1, 2.5) * (rng.random() < pause_chance)))
+        pause_s = rng.uniform(1, 2.5) * (rng.random() < pause_chance)
+        waypoints.append(Waypoint(here[0], here[1], pause_s))
     return waypoints
 
 

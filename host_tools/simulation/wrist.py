@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from host_tools.features import Features
+from host_tools.recordings.decoder import decode
+from host_tools.recordings.replay import make_packets
 from host_tools.simulation.imu import imu_blocks
 from host_tools.simulation.microphone import audio_blocks
 from host_tools.simulation.scene import Scene
@@ -20,13 +22,9 @@ def imu(scene: Scene) -> np.ndarray:
 
 
 def packets(scene: Scene, **link: Any) -> Iterator[bytes]:
-    from host_tools.recordings.replay import make_packets
-
     carriers_hz = [beacon.frequency_hz for beacon in scene.site.beacons]
     return make_packets(audio_blocks(scene), imu(scene), carriers_hz, **link)
 
 
 def features(scene: Scene, **link: Any) -> Features:
-    from host_tools.recordings.decoder import decode
-
     return decode(packets(scene, **link))

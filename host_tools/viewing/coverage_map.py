@@ -26,12 +26,12 @@ _CHARACTER_ASPECT = 2.1
 
 
 def summary(coverage: Coverage) -> str:
-    error_m = coverage.error_m[np.isfinite(coverage.error_m)]
+    error_m = coverage.error_m[coverage.in_earshot]
     if not len(error_m):
         return "No place has three beacons in earshot, so expect no fix."
     floor = "the floor" if len(error_m) == coverage.error_m.size else "the floor in earshot"
     return (
-        f"Expected error while walking (RMS, estimated): under {np.median(error_m):.2f} m on half of {floor}, "
+        f"Estimated RMS error while walking: under {np.median(error_m):.2f} m on half of {floor}, "
         f"and under {np.percentile(error_m, 90):.2f} m on nine tenths."
     )
 
@@ -57,12 +57,12 @@ def coverage_figure(site: Site, coverage: Coverage, plan: FloorPlan | None = Non
     # The outermost cells are carried on to the walls.
     x_m, y_m = ([low_m[i], *cells, high_m[i]] for i, cells in enumerate((coverage.x_m, coverage.y_m)))
     error_m = np.pad(coverage.error_m, 1, mode="edge")
-    unheard = np.isnan(error_m)
+    unheard = np.pad(~coverage.in_earshot, 1, mode="edge")
     colours = colormaps["viridis_r"](np.linspace(0, 1, len(_LEVELS_M) + 1))
     bands = axes.contourf(
         x_m,
         y_m,
-        np.where(unheard, np.nanmax([*error_m.flat, 0]), error_m),
+        error_m,
         _LEVELS_M,
         colors=colours,
         extend="both",
@@ -98,7 +98,7 @@ def coverage_text(site: Site, coverage: Coverage) -> str:
     cells = (
         ((np.arange(n) + 0.5) * m / n).astype(int) for n, m in zip(shape, coverage.error_m.shape, strict=True)
     )
-    error_m = coverage.error_m[np.ix_(*cells)]
+    error_m = np.where(coverage.in_earshot, coverage.error_m, np.nan)[np.ix_(*cells)]
     grid = np.array([*_SHADES.values(), _UNHEARD])[np.searchsorted(list(_SHADES), error_m)]
     for number, beacon in enumerate(site.beacons, 1):
         if beacon.position:

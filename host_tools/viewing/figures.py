@@ -1,6 +1,7 @@
 """One look for every plot, and users' names as plain text in them."""
 
 import io
+import re
 import unicodedata
 import warnings
 from collections.abc import Iterator
@@ -25,6 +26,7 @@ COLUMN_IN, PAGE_IN = 3.5, 7.16
 
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 _LONGEST_LABEL = 24
+_NO_GLYPH = "Glyph .* missing from|Matplotlib currently does not support .* natively"
 
 _STYLE: dict[str, Any] = {
     "font.size": 8,
@@ -53,8 +55,14 @@ _STYLE: dict[str, Any] = {
 @contextmanager
 def paper_style() -> Iterator[None]:
     """Figures are made and saved inside this, whatever the user's own Matplotlib settings."""
-    with matplotlib.style.context(_STYLE, after_reset=True):
+    with matplotlib.style.context(_STYLE, after_reset=True), warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", _NO_GLYPH)
         yield
+    others = [each for each in caught if not re.match(_NO_GLYPH, str(each.message))]
+    for each in others:
+        warnings.warn(each.message, stacklevel=1)
+    if len(others) < len(caught):
+        warn("The plot font lacks some letters of a name. They are boxes in PDF and PNG, but right in SVG.")
 
 
 def series_style(index: int) -> dict[str, Any]:
@@ -81,22 +89,17 @@ def render(figure: Figure, suffix: str) -> bytes:
     """With no date inside, so that the same plot is the same file."""
     data = io.BytesIO()
     metadata: dict[str, Any] = {".svg": {"Date": None, "Creator": None}, ".pdf": {"CreationDate": None}}
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with warnings.catch_warnings():
+        if suffix == ".svg":
+            warnings.filterwarnings("ignore", _NO_GLYPH)
         figure.savefig(
             data, format=suffix[1:], metadata=metadata.get(suffix), bbox_inches="tight", pad_inches=0.04
         )
-    if suffix != ".svg" and any("missing from" in str(warning.message) for warning in caught):
-        warn(f"The plot font lacks some letters of a name, which show as boxes in {suffix}. SVG shows them.")
     return data.getvalue()
 
 
-def check_picture_name(path: Path) -> None:
+def save(figure: Figure, path: Path) -> None:
     if path.suffix.lower() not in PICTURE_SUFFIXES:
         raise TonetrailError(f"Cannot draw into {path}. End its name in {', '.join(PICTURE_SUFFIXES)}.")
-
-
-def save(figure: Figure, path: Path) -> None:
-    check_picture_name(path)
     with replacing(path) as scratch:
         scratch.write_bytes(render(figure, path.suffix.lower()))

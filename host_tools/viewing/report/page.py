@@ -12,7 +12,14 @@ from host_tools.site import Beacon
 from host_tools.viewing.figures import paper_style, save
 from host_tools.viewing.floor_plan import FloorPlan
 from host_tools.viewing.report import markup, plots
-from host_tools.viewing.report.accuracy import NEAREST_ROW_S, Statistics, share_text, statistics, values_at
+from host_tools.viewing.report.accuracy import (
+    NEAREST_ROW_S,
+    Errors,
+    Statistics,
+    share_text,
+    statistics,
+    values_at,
+)
 from host_tools.viewing.report.walk import Walk
 
 _NONE = "–"
@@ -116,6 +123,8 @@ class _Section:
             yield markup.table(["Trial", *_ERROR_HEADINGS], [*rows, ["All, pooled", *_error_cells(pooled)]])
             yield markup.paragraph("Pooling counts every moment of truth once, so denser truth weighs more.")
             named = [(walk.name, walk.errors) for walk in walks if len(walk.errors.answered)]
+            if len(named) > 1:
+                named.append(("all, pooled", Errors.join([errors for _, errors in named])))
             yield self._picture(
                 "cdf", plots.error_cdf(named), "Error CDF of each trial", "The dotted line is 90%."
             )
@@ -127,7 +136,7 @@ class _Section:
         if walk.reason:
             yield markup.paragraph(f"There is no track. {walk.reason}", "trouble")
         yield markup.facts(_headline(walk))
-        if len(walk.track) or any(beacon.position for beacon in walk.site.beacons):
+        if len(walk.track):
             caption = "The wrist from above, in the site frame. A dot marks the start, and a break a gap."
             yield self._picture("track", plots.track_on_plan(walk, plan), "Track", caption)
         if len(walk.errors):
@@ -149,11 +158,10 @@ class _Section:
         )
         yield markup.table(headings, (_beacon_row(walk, beacon) for beacon in walk.site.beacons))
         yield markup.paragraph("SNR and level are medians while locked.")
-        yield "<h3>Walking</h3>"
-        caption = (
-            "Distance is along the track with the arm's swing averaged out, and only while there is a fix."
-        )
-        yield self._picture("walking", plots.walking(walk), "Steps, cadence and distance", caption)
+        if len(walk.track) or len(walk.features.steps):
+            yield "<h3>Walking</h3>"
+            caption = "Distance is along the track, with the arm's swing averaged out and gaps left out."
+            yield self._picture("walking", plots.walking(walk), "Steps, cadence and distance", caption)
         yield from _gaps(walk)
 
     def _accuracy(self, walk: Walk) -> Iterator[str]:

@@ -30,19 +30,27 @@ _TIME_BINS = 500
 _FINEST_BIN_S = 0.1
 _CDF_POINTS = 400
 _MOST_NAMED_MARKS = 30
+# Moments of truth further apart than this are not joined by a line.
+_SPARSE_S = 1.05
 
 
 def track_on_plan(walk: Walk, plan: FloorPlan | None) -> Figure:
     truth_m = walk.truth.between(walk.start_s, walk.end_s).position_m if walk.truth else np.empty((0, 3))
     shown_m = [walk.track.position_m, truth_m, walk.known_marks.position_m]
     figure, axes = plan_figure(walk.site, plan, shown_m)
-    if len(truth_m):
-        draw_truth(axes, truth_m)
+    if len(truth_m) and _is_sparse(walk):
+        axes.plot(*truth_m[:, :2].T, "+", color=INK, ms=7, zorder=4, label="truth")
+    elif len(truth_m):
+        draw_truth(axes, broken_at_gaps(walk.errors.t_s, truth_m, _SPARSE_S))
     draw_track(axes, walk.track, "track", color=BLUE, linewidth=1.0 if walk.duration_s < 300 else 0.5)
     if walk.marks:
         _draw_marks(axes, walk)
     legend_above(axes)
     return figure
+
+
+def _is_sparse(walk: Walk) -> bool:
+    return walk.truth is None or len(walk.errors) < 2 or np.median(np.diff(walk.errors.t_s)) > _SPARSE_S
 
 
 def _draw_marks(axes: Axes, walk: Walk) -> None:
@@ -71,8 +79,8 @@ def error_over_time(walk: Walk) -> Figure:
         linewidth=0.9,
         label="stated uncertainty (RMS)",
     )
-    sparse = walk.truth is None or len(errors) < 2 or np.median(np.diff(errors.t_s)) > 1
-    axes.plot(errors.t_s, errors.horizontal_m, "o" if sparse else "-", color=BLUE, ms=3.5, label="error")
+    rows = broken_at_gaps(errors.t_s, np.column_stack([errors.t_s, errors.horizontal_m]), _SPARSE_S)
+    axes.plot(*rows.T, "o" if _is_sparse(walk) else "-", color=BLUE, ms=3.5, label="error")
     top_m = max(errors.answered.horizontal_m.max(), np.percentile(track.sigma_m, 90), 0.01)
     axes.set(ylim=(0, 1.1 * top_m), ylabel="Horizontal error (m)")
     _shade(axes, walk.without_fix, _NO_FIX_COLOUR, NO_FIX)
