@@ -61,7 +61,8 @@ def store(streams: list[Stream], path: Path) -> Path:
 
 def delays_with_no_computing(site: Site, stream: Stream) -> np.ndarray:
     """The baseline: what blocks, packets and the tracker's window cost by themselves."""
-    decoder, tracker, rows = Decoder(), LiveTracker(site), []
+    decoder, tracker = Decoder(), LiveTracker(site)
+    rows: list[tuple[float, float]] = []
     for at_s, packet in stream:
         decoder.feed(packet)
         rows += [(t_s, at_s - t_s) for t_s in tracker.update(decoder.drain()).t_s]
@@ -75,7 +76,7 @@ async def delays_when_live(site: Site, trial: Path) -> tuple[np.ndarray, float]:
     async def read_positions() -> None:
         async for line in (await client.get("/positions")).content:
             t_s = json.loads(line)["t"]
-            rows.append((t_s, source.now_s() - t_s))
+            rows.append((t_s, source.due_s() - t_s))
 
     async def be_a_page() -> None:
         async for _ in (await client.get("/page-events")).content.iter_any():

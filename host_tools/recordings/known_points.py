@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from host_tools.errors import TonetrailError
+from host_tools.errors import TonetrailError, warn
 from host_tools.recordings import limits
 from host_tools.recordings.cells import parse_number
 from host_tools.recordings.files import existing_file
@@ -25,9 +25,10 @@ class KnownPoint:
 
 def read_known_points(path: Path) -> list[KnownPoint]:
     """A table with the columns name, x and y, in the order in which the points will be passed."""
-    lines = list(
-        islice(Lines(existing_file(path, "table of points"), limits.TABLE_LINE_CHARACTERS), MAX_LINES + 1)
-    )
+    text = Lines(existing_file(path, "table of points"), limits.TABLE_LINE_CHARACTERS)
+    lines = list(islice(text, MAX_LINES + 1))
+    if text.first_legacy_line is not None:
+        warn(f"{path} is not Unicode, so its names may be misspelt. Save it as UTF-8.")
     if len(lines) > MAX_LINES:
         raise TonetrailError(f"{path} has over {MAX_LINES} lines, the limit. List only the points to mark.")
     header_line, separator, headings, columns = _find_header(path, lines)

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import aclosing
 from dataclasses import dataclass
 
@@ -99,7 +99,7 @@ class Recorder:
         self.writer = writer
         self.wrists = {name: WristHealth() for name in source.modes}
         self.ends_at_s = math.inf
-        self.on_features: Callable[[str, Features], None] = lambda wrist, new: None
+        self.on_features: Callable[[str, Features], Awaitable[None]] | None = None
         self.tell = tell
         self._plain_marks = 0
 
@@ -115,7 +115,7 @@ class Recorder:
                     self.ends_at_s = min(self.ends_at_s, event.at_s + limit_s)
                     if event.at_s > self.ends_at_s:
                         return
-                    self._take_packet(event)
+                    await self._take_packet(event)
                 elif isinstance(event, Marked):
                     self._keep_mark({event.wrist: event.mark.t_s}, event.mark.label, event.mark.position_m)
                 elif isinstance(event, LinkChanged):
@@ -138,10 +138,12 @@ class Recorder:
         self._keep_mark(t_s, point.name, point.position_m)
         return f"Marked {wrist!r} at {point.name!r}, {t_s[wrist]:.1f} s."
 
-    def _take_packet(self, event: Received) -> None:
+    async def _take_packet(self, event: Received) -> None:
         if self.writer:  # first, so that the raw packet is kept whatever the decoder makes of it
             self.writer.add_packet(event.wrist, event.packet, event.at_s)
-        self.on_features(event.wrist, self.wrists[event.wrist].take(event.packet, event.at_s))
+        new = self.wrists[event.wrist].take(event.packet, event.at_s)
+        if self.on_features:
+            await self.on_features(event.wrist, new)
 
     def _wrist_times(self, names: list[str]) -> dict[str, float]:
         now_s = self.source.now_s()

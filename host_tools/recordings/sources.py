@@ -3,6 +3,7 @@
 import asyncio
 import heapq
 import itertools
+import math
 import time
 from collections.abc import AsyncGenerator, Iterator, Mapping, Sequence
 from contextlib import aclosing
@@ -89,14 +90,14 @@ class Playback:
         self.modes: dict[str, str] = {}
         self.settings: dict[str, Any] = {"source": "replay", "recordings": [path.name for path in paths]}
         self._speed = speed
-        self._began_s: float | None = None
-        self._latest_s = 0.0
+        self._began_s = time.monotonic()
+        self._upcoming_s = 0.0
         streams = []
         for path in paths:
             if is_trial_file(path):
                 trial = read_trial(path)
                 heard = [name for name, wrist in trial.wrists.items() if wrist.packets]
-                for wrist in map(trial.wrist, only or heard or [None]):
+                for wrist in [trial.wrist(name) for name in only or heard] or [trial.wrist()]:
                     streams.append(_as_recorded(self._enrol(wrist.name, wrist.mode), wrist))
             elif only:
                 raise TonetrailError(f"{path} has no named wrists to choose from. Leave out --wrist.")
@@ -108,20 +109,24 @@ class Playback:
         self._events = heapq.merge(*streams, key=lambda event: event.at_s)
 
     def now_s(self) -> float:
-        if not self._speed or self._began_s is None:
-            return self._latest_s
-        return (time.monotonic() - self._began_s) * self._speed
+        """Waits for the packets, so that a computer that lags does not look like a silent wrist."""
+        return min(self.due_s(), self._upcoming_s)
+
+    def due_s(self) -> float:
+        """How far the replay should have got by now."""
+        return (time.monotonic() - self._began_s) * self._speed if self._speed else math.inf
 
     async def events(self) -> AsyncGenerator[Event, None]:
         batch = await asyncio.to_thread(self._read_ahead)
-        self._began_s = time.monotonic()
+        if batch and self._speed:  # skips the time that the wrist took to connect
+            self._began_s = time.monotonic() - batch[0].at_s / self._speed
         while batch:
             upcoming = asyncio.get_running_loop().run_in_executor(None, self._read_ahead)
             try:
                 for event in batch:
+                    self._upcoming_s = event.at_s
                     if self._speed:
-                        await asyncio.sleep((event.at_s - self.now_s()) / self._speed)
-                    self._latest_s = event.at_s
+                        await asyncio.sleep((event.at_s - self.due_s()) / self._speed)
                     yield event
                 batch = await upcoming
             finally:

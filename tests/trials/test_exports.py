@@ -1,5 +1,6 @@
 import csv
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -111,8 +112,24 @@ def test_a_folder_and_its_trial_file_give_the_same_features(tonetrail, tmp_path)
     assert np.array_equal(direct.carriers[3].phase.cycles, stored.carriers[3].phase.cycles)
 
 
-def test_the_python_api_goes_from_a_file_to_positions(trial):
-    track = api.locate(api.read_features(trial), api.read_site(trial))
+def test_the_manuals_python_goes_from_a_file_to_positions(trial, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
+    assert all(f"`{name}" in page for name in api.__all__)
+    monkeypatch.chdir(trial.parent)
+    exec(page.split("```python")[1].split("```")[0], names := {})
+    track = names["track"]
     truth = walk()[0].motion.pose(track.t_s).position_m
     assert np.median(np.linalg.norm((track.position_m - truth)[:, :2], axis=1)) < 0.3
     assert api.read_marks(trial) == MARKS
+
+
+def test_a_version_1_trial_file_still_opens():
+    """Two simulated seconds at rest. The sample is never written again: users' files are like it."""
+    sample = Path(__file__).parents[1] / "samples" / "trial-v1.mcap"
+    site, features = api.read_site(sample), api.read_features(sample)
+    assert site.temperature_c == 23 and site.beacons[1] == api.Beacon("b2", 17748, (8.552, 7.657, 2.319))
+    assert api.read_marks(sample, wrist="left") == [Mark(1.0, "Küche", (1.5, 2.0)), Mark(1.5, "mark 1")]
+    assert features.end_s == pytest.approx(1.9906, abs=1e-4) and not len(features.gaps)
+    assert features.imu.velocity_m_s[-1] == pytest.approx([-19.117, 3.319, 4.129], abs=1e-3)
+    assert [carrier.phase.cycles[-1] for carrier in features.carriers] == [-3.4375, 0.9375, 0.828125]
+    assert [len(carrier.baseband) for carrier in features.carriers] == [732] * 3

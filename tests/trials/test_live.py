@@ -1,4 +1,5 @@
 import asyncio
+import contextlib
 import http.client
 import json
 import signal
@@ -15,6 +16,8 @@ from mcap.reader import make_reader
 from host_tools.errors import TonetrailWarning
 from host_tools.features import Features
 from host_tools.recordings.trial_file import read_trial
+from host_tools.site import Site
+from host_tools.track import Track
 from host_tools.viewing.live import tracking
 from host_tools.viewing.live.tracker_process import TrackerProcess
 from tests.support.trials import PATIENCE_S, Running, wait_until, walk, write_walk
@@ -155,13 +158,13 @@ def test_a_tracker_that_dies_is_started_again(trial, monkeypatch):
             await asyncio.sleep(0.02)
 
     async def follow():
-        wrist = tracking.WristTracking("left", walk()[1], lambda *_: None, may_skip=True)
+        wrist = tracking.WristTracking("left", walk()[1], lambda *_: None, can_wait=False)
         task = asyncio.create_task(wrist.run())
         await wrist.ready.wait()
         processes[0]._child.kill()
-        wrist.add(Features())
+        await wrist.add(Features())
         await until(lambda: len(processes) == 2)
-        wrist.add(read_trial(trial).wrist().features())
+        await wrist.add(read_trial(trial).wrist().features())
         await wrist.caught_up.wait()
         task.cancel()
         await asyncio.wait([task])
@@ -170,3 +173,28 @@ def test_a_tracker_that_dies_is_started_again(trial, monkeypatch):
     monkeypatch.setattr(tracking, "TrackerProcess", Watched)
     with pytest.warns(TonetrailWarning, match="starting again"):
         assert asyncio.run(asyncio.wait_for(follow(), PATIENCE_S)) > 10
+
+
+@pytest.mark.parametrize("can_wait", [True, False], ids=["replay", "wrist"])
+def test_a_slow_tracker_holds_up_a_replay_but_never_a_wrist(monkeypatch, recwarn, can_wait):
+    class Slow(contextlib.nullcontext):
+        async def __aenter__(self):
+            return self
+
+        async def update(self, new):
+            await asyncio.sleep(0)
+            return Track(), None
+
+    async def flood():
+        wrist = tracking.WristTracking("left", Site(()), lambda *_: None, can_wait)
+        task = asyncio.create_task(wrist.run())
+        for _ in range(tracking.MAX_BACKLOG_PACKETS + 1):
+            await wrist.add(Features())
+        waited = wrist.caught_up.is_set()
+        await wrist.caught_up.wait()
+        task.cancel()
+        return waited
+
+    monkeypatch.setattr(tracking, "TrackerProcess", Slow)
+    assert asyncio.run(flood()) == can_wait
+    assert any("cannot keep up" in str(warning.message) for warning in recwarn) != can_wait

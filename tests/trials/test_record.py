@@ -15,7 +15,7 @@ from host_tools.recordings.known_points import KnownPoint
 from host_tools.recordings.recorder import Recorder
 from host_tools.recordings.replay import make_packets
 from host_tools.recordings.site_file import parse_site
-from host_tools.recordings.sources import Received
+from host_tools.recordings.sources import Playback, Received
 from host_tools.recordings.trial_file import read_trial
 from host_tools.recordings.trial_format import Mark
 from host_tools.recordings.trial_writer import TrialWriter
@@ -196,3 +196,15 @@ def test_marks_fall_on_the_wrists_clock_through_delays_silence_and_a_reboot(outp
     assert left.marks[0].t_s == pytest.approx(5, abs=0.02)
     assert left.marks[1].t_s == pytest.approx(left.features().end_s, abs=0.15)
     assert left.marks[1].t_s == pytest.approx(12, abs=0.3)
+
+
+def test_a_replay_that_cannot_keep_its_pace_does_not_look_silent(source):
+    playback, streaming = Playback([source], [], speed=1e9), []
+    recorder = Recorder(playback, None, print)
+
+    async def look(name, _):
+        streaming.append(recorder.wrists[name].is_streaming(playback.now_s()))
+
+    recorder.on_features = look
+    asyncio.run(recorder.run(limit_s=1))
+    assert streaming and all(streaming)

@@ -168,11 +168,7 @@ class _Routes:
             asked = json.loads(await request.read() or b"{}")
         except (ValueError, RecursionError):
             asked = None
-        is_text = isinstance(asked, dict) and all(
-            isinstance(value, str) and len(value) <= MAX_LABEL_CHARACTERS and value.isprintable()
-            for value in asked.values()
-        )
-        if not is_text or set(asked) not in (set(), {"label"}, {"point"}, {"point", "wrist"}):
+        if not _is_mark_request(asked):
             raise web.HTTPBadRequest(text='Send {}, {"label": TEXT} or {"point": NAME, "wrist": NAME}.\n')
         wrist = asked.get("wrist", next(iter(recorder.wrists)))
         if wrist not in recorder.wrists or ("point" in asked and asked["point"] not in points):
@@ -189,6 +185,14 @@ class _Routes:
         recorder.tell(message)
         self._state.announce()
         return web.Response(text=f"{message}\n")
+
+
+def _is_mark_request(asked: Any) -> bool:
+    if not isinstance(asked, dict) or not all(isinstance(value, str) for value in asked.values()):
+        return False
+    if set(asked) == {"label"}:
+        return len(asked["label"]) <= MAX_LABEL_CHARACTERS and asked["label"].isprintable()
+    return set(asked) in (set(), {"point"}, {"point", "wrist"})
 
 
 def _event(name: str, value: Any) -> bytes:

@@ -29,7 +29,7 @@ class LiveState:
         self.closing = False
         self._is_replay = recorder.source.settings["source"] == "replay"
         self.tracking = {
-            wrist: WristTracking(wrist, site, self._take_track, may_skip=not self._is_replay)
+            wrist: WristTracking(wrist, site, self._take_track, can_wait=self._is_replay)
             for wrist in recorder.wrists
         }
         self._changed = asyncio.Event()
@@ -112,8 +112,8 @@ class LiveState:
             return "Looking for a fix. Keep walking."
         return None
 
-    def _take_features(self, wrist: str, new: Features) -> None:
-        self.tracking[wrist].add(new)
+    async def _take_features(self, wrist: str, new: Features) -> None:
+        await self.tracking[wrist].add(new)
 
     def _take_track(self, wrist: str, track: Track) -> None:
         if len(track):

@@ -23,9 +23,9 @@ RESTART_PAUSE_S = 1.0
 
 class WristTracking:
     def __init__(
-        self, wrist: str, site: Site, on_track: Callable[[str, Track], None], may_skip: bool
+        self, wrist: str, site: Site, on_track: Callable[[str, Track], None], can_wait: bool
     ) -> None:
-        """With `may_skip`, a tracker that falls hopelessly behind starts again from the present."""
+        """A replay `can_wait` for a tracker that is far behind. A wrist cannot: its tracker starts afresh."""
         self.wrist = wrist
         self.reason: str | None = None
         self.solved_until_s = 0.0
@@ -36,14 +36,16 @@ class WristTracking:
         self.ready = asyncio.Event()
         self._site = site
         self._on_track = on_track
-        self._may_skip = may_skip
+        self._can_wait = can_wait
         self._backlog: deque[Features] = deque()
         self._has_work = asyncio.Event()
 
-    def add(self, new: Features) -> None:
+    async def add(self, new: Features) -> None:
         self._backlog.append(new)
         self.caught_up.clear()
         self._has_work.set()
+        if self._can_wait and len(self._backlog) > MAX_BACKLOG_PACKETS:
+            await self.caught_up.wait()
 
     def positions_after(self, count: int) -> list[Position]:
         """Those still kept that came after the first `count`."""
@@ -72,7 +74,7 @@ class WristTracking:
                 self._has_work.clear()
                 await self._has_work.wait()
                 continue
-            if self._may_skip and len(self._backlog) > MAX_BACKLOG_PACKETS:
+            if not self._can_wait and len(self._backlog) > MAX_BACKLOG_PACKETS:
                 raise TrackerStopped("this computer cannot keep up")
             count = min(len(self._backlog), MAX_BATCH_PACKETS)
             new = Features.join([self._backlog.popleft() for _ in range(count)])

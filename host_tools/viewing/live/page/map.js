@@ -128,7 +128,7 @@ export class FloorMap {
     const [x, y] = this.toPixels(...position);
     const group = add(layer, "g", { class: kind, transform: `translate(${x} ${y})` });
     add(group, "path", { d: shape });
-    this.label(group, name, x, y < this.height / 2 ? -12 : 21);
+    this.label(group, name, x, y < this.height / 2 ? -14 : 23);
     return group;
   }
 
