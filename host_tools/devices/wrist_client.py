@@ -211,7 +211,7 @@ def _troubles(state: State) -> Iterator[tuple[str, str]]:
     if state.bytes_per_s < FULL_LINK_BYTES_PER_S:
         yield (
             "link",
-            f"has a narrow link ({state.bytes_per_s} B/s at MTU {state.mtu}) and is sending less, which costs "
+            f"has a narrow link ({state.bytes_per_s} B/s at MTU {state.mtu}) and sends less, which costs "
             "accuracy. Move the computer closer, or try another Bluetooth adapter.",
         )
 

@@ -52,10 +52,16 @@ class ImuClock:
         self._advance(max(step_q12, -self.period_q12 // 2))  # Times must keep rising.
         return True
 
-    def skip_missing(self, now_sample: int, waiting: int) -> int:
-        """After a failed transfer: passes over the readings that it took, and returns how many."""
-        missing = max(0, (self._error_q12(now_sample, waiting) + self.period_q12 // 2) // self.period_q12)
-        self._advance(missing * self.period_q12)
+    def skip_missing(self, now_sample: int, waiting: int) -> "int | None":
+        """After a failed transfer: passes over the readings that it took, and returns how many.
+
+        None if a reading is being made about now, so that the count could be one out.
+        """
+        error_q12 = self._error_q12(now_sample, waiting)
+        missing = (error_q12 + self.period_q12 // 2) // self.period_q12
+        if abs(error_q12 - missing * self.period_q12) > self.period_q12 // 3:
+            return None
+        self._advance(max(0, missing) * self.period_q12)
         return missing
 
     def take(self) -> int:

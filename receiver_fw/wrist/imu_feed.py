@@ -60,16 +60,22 @@ class ImuFeed:
             self.failed, self._awake, self._turns, self._troubles = True, False, 0, 0
 
     def _read(self, microphone: Microphone) -> bool:
-        waiting = self._imu.waiting()
         now_sample = self._receiver.sample_count + microphone.samples_due()
+        waiting = self._imu.waiting()
         if waiting == OVERRUN:
             self._receiver.skip_imu()
             self._turns = 0
             return False
-        if self._torn and self.clock.skip_missing(now_sample, waiting) > _BRIDGED_READINGS:
-            self._receiver.skip_imu()
-        self._torn = False
-        if not waiting and self._turns == 1 or not self.clock.look(now_sample, waiting):
+        if not waiting:
+            return False
+        if self._torn:
+            missing = self.clock.skip_missing(now_sample, waiting)
+            if missing is None:
+                return True  # The readings can wait a turn.
+            if missing > _BRIDGED_READINGS:
+                self._receiver.skip_imu()
+            self._torn = False
+        if not self.clock.look(now_sample, waiting):
             return False
         self._torn = True  # Stays so if the transfer fails.
         self._imu.read(min(waiting, _TURN_READINGS), self._take)

@@ -10,9 +10,12 @@ _MEASURE_MS = 1000
 _FORGET_MS = 3000  # Buffers that were full once and not again met a passing fade.
 _BACK_OFF_MS = 50  # The spacing at which NimBLE is reported to keep its clients.
 _BURST_BYTES = 500  # Two full packets may go back to back.
+# A try at a higher rate that fails fills the buffers, which delays the stream by seconds: so after the
+# first, which tells a fade from a narrow link, they are rare.
 _FIRST_HOLD_MS = 10_000
-_LONGEST_HOLD_MS = 320_000  # Each try at a higher rate that fails doubles the wait for the next.
-_CLIMB_MS = 3000
+_LONG_HOLD_MS = 300_000
+_HEALED_MS = 60_000  # At the full rate for this long, the link has changed for the better.
+_CLIMB_MS = 2000
 _STEP_LIMIT_MS = 1000
 
 
@@ -43,7 +46,7 @@ class LinkRate:
                 self._until_climb_ms, self._climbed = _CLIMB_MS, True
         elif self._climbed:
             self._until_climb_ms -= elapsed_ms
-            if self._until_climb_ms < -_LONGEST_HOLD_MS // 4:  # The link has been well for a long time.
+            if self._until_climb_ms < -_HEALED_MS:
                 self._hold_ms, self._climbed = _FIRST_HOLD_MS, False
 
     def may_send(self) -> bool:
@@ -62,7 +65,7 @@ class LinkRate:
             # At most halved at a time: a fade in which nothing passes says little about the link.
             self.bytes_per_s = min(self.bytes_per_s, max(share, self.bytes_per_s // 2, _FLOOR_BYTES_PER_S))
             if self._climbed:
-                self._hold_ms, self._climbed = min(2 * self._hold_ms, _LONGEST_HOLD_MS), False
+                self._hold_ms, self._climbed = _LONG_HOLD_MS, False
             self._until_climb_ms = self._hold_ms
         elif self._measuring_ms >= 0:
             return

@@ -36,6 +36,7 @@ def load_main():
 
 parts, faults = json.load(open("world.json"))
 board = Board(open("audio.pcm", "rb"), open("imu.f32", "rb"), **parts)
+board.played = None  # Nobody could read it here, and it would fill the heap.
 board.install()
 Session(board, lambda *said: json.loads(ask(json.dumps(said))), faults).run(load_main)
 """

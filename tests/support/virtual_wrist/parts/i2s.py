@@ -73,7 +73,8 @@ class Port:
             room = len(data)
         data = data[:room]
         played = self._board.played
-        played.extend(bytes(max(0, 2 * self._written_until - len(played))) + data)
+        if played is not None:
+            played.extend(bytes(max(0, 2 * self._written_until - len(played))) + data)
         self._written_until += len(data) // 2
         return len(data)
 

@@ -34,9 +34,9 @@ class Session:
         if self._faults and board.scene_s() >= self._faults[0][0]:
             self._cause(*self._faults.pop(0)[1:])
         while board.clock.now_us >= self._next_exchange_us:
-            self._next_exchange_us += EXCHANGE_US
             said, board.radio.outbox = board.radio.outbox, []
-            events = self._exchange(board.scene_s(), said)
+            events = self._exchange(board.scene_s(self._next_exchange_us), said)
+            self._next_exchange_us += EXCHANGE_US
             if events is None:
                 self._over = True
                 raise KeyboardInterrupt
