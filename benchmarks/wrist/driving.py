@@ -1,0 +1,85 @@
+"""On MicroPython: drives the receiver through the scene for as long as asked, or through a recording."""
+
+import gc
+import struct
+
+from receiver_fw.bench import timer
+from receiver_fw.bench.check import Check
+from receiver_fw.bench.scene import CARRIERS_HZ, Scene
+from receiver_fw.receiver import Receiver
+from receiver_fw.timing import BLOCK_SAMPLES
+
+_READING = "<7i"
+
+
+class Run:
+    """Goes in steps that print a number, as WebAssembly collects garbage only between calls from its host."""
+
+    def __init__(self) -> None:
+        self._receiver = timer.make_receiver(len(CARRIERS_HZ))
+        self._scene = Scene()
+        self._check = Check(len(CARRIERS_HZ))
+        self._blocks = 0
+
+    def play(self, blocks: int) -> None:
+        """Prints the microseconds that the receiver took."""
+        watch = timer.Stopwatch()
+        indices = range(self._blocks, self._blocks + blocks)
+        timer.play(self._scene, self._receiver, self._check, watch.call, indices)
+        self._blocks += blocks
+        print(watch.total_us)
+
+    def weigh_block(self) -> None:
+        """Prints the bytes that the next block allocates, while no collection runs."""
+
+        def weighed(function: object, arguments: tuple) -> object:
+            before = gc.mem_alloc()
+            packets = timer.turn(*arguments)
+            print(gc.mem_alloc() - before)
+            return packets
+
+        gc.collect()
+        timer.play(self._scene, self._receiver, self._check, weighed, range(self._blocks, self._blocks + 1))
+        self._blocks += 1
+
+    def finish(self) -> None:
+        self._check.finish(self._blocks)
+
+
+def weigh_heap() -> None:
+    gc.collect()
+    print(gc.mem_alloc())
+
+
+def time_baseline(blocks: int) -> None:
+    """Prints the microseconds that the papers' receiver takes for all the beacons."""
+    from benchmarks.wrist.baseline import PapersReceiver
+
+    scene, watch = Scene(), timer.Stopwatch()
+    receivers = [PapersReceiver(hz) for hz in CARRIERS_HZ]
+    for index in range(blocks):
+        for receiver in receivers:
+            watch.call(receiver.process, (scene.block(index),))
+    print(watch.total_us)
+
+
+def replay(carriers_hz: "list[float]", settings: dict) -> None:
+    """Prints, in hexadecimal, the packets for the files `audio` and `imu`, in `make_packets`' order."""
+    receiver, block = Receiver(carriers_hz, **settings), bytearray(2 * BLOCK_SAMPLES)
+    now = 0
+    with open("audio", "rb") as audio, open("imu", "rb") as imu:
+        reading = imu.read(struct.calcsize(_READING))
+        while (heard := audio.readinto(block)) or reading:
+            now += BLOCK_SAMPLES
+            while reading and (values := struct.unpack(_READING, reading))[0] < now:
+                receiver.push_imu(*values)
+                reading = imu.read(len(reading))
+            receiver.push_audio(block if heard else None)
+            _print_packets(receiver)
+    receiver.flush()
+    _print_packets(receiver)
+
+
+def _print_packets(receiver: Receiver) -> None:
+    while packet := receiver.pop_packet():
+        print(packet.hex())
