@@ -65,7 +65,7 @@ class Beacons:
             pll, finder = self._plls[beacon], self._finders[beacon]
             pll.process(bank.iq, start, shift, finder.blanked, derotated)
             if self._pulses:
-                finder.process(derotated, pll.gained_samples())
+                finder.process(derotated, pll.amplitude, pll.gained_samples())
             if self._chosen >> beacon & 1:
                 self._coders[beacon].take(bank.iq, start, shift)
                 if self._primed >> beacon & 1:

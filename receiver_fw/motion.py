@@ -8,7 +8,7 @@ from receiver_fw.protocol import ACCEL_M_S2_PER_COUNT, GYRO_RAD_S_PER_COUNT
 from receiver_fw.timing import SAMPLE_MASK, SAMPLE_RATE_HZ, samples_between
 
 _LONGEST_PAUSE_SAMPLES = SAMPLE_RATE_HZ // 4  # readings further apart are not integrated across
-_GAIT_SAMPLES = 900  # four readings at 208 Hz
+_GAIT_SAMPLES = 2450  # eleven readings at 208 Hz: gait needs no more than 19 Hz
 _MAX_TIME_UNITS = 8191
 # Times are rounded before they are integrated, so that a total belongs exactly to its time stamp.
 _TIME_MASK = SAMPLE_MASK - (protocol.IMU_TIME_UNIT_SAMPLES - 1)

@@ -50,9 +50,11 @@ _FIRST_LOCK_BLOCKS = const(12)  # longer than keys and cutlery ring
 _RELOCK_BLOCKS = const(2)
 _FAMILIAR_BLOCKS = const(150)  # how long after a lock a tone is still taken for the beacon
 _RING_DOWN = const(12)  # 9 dB: a first lock must not have faded by more from its loudest
+_SUDDEN = const(20)  # 15 dB: a rise that is a new strike, or a fall that ends a doubtful lock at once
 _QUIETEST_LEVEL = LEVEL_FULL_SCALE - 133  # -100 dBFS: below it are only the spurs of rounding
 _SPRINT_BLOCKS = const(312)  # 10 s over the speed limit is a foreign tone: no beacon carries so far
 _STUMBLE_BLOCKS = const(16)  # how long a lost tone may be looked for over the speed limit
+_LOCK_MERIT = const(16)  # a lock counts for 12 dB when beacons are ranked
 _SPEED_LIMIT = 3.05 / 343  # as a share of the speed of sound
 _MAX_AGE_BLOCKS = EXACT_AGE_BLOCKS + 127 * COARSE_AGE_BLOCKS
 
@@ -213,6 +215,7 @@ class Pll:
     def __init__(self, carrier_hz: int) -> None:
         self.age_blocks = 0  # of the lock; 0 while there is none
         self.familiar_blocks = 0  # counts down from the last lock
+        self.amplitude = 0  # the last block's RMS, in 1024ths of an audio count
         self.merit = 0  # the level, smoothed and favouring a lock; 16 a logarithmic unit
         self._state = array("i", [0] * (_ROWS + _ROW_MASK + 1))
         for signed in (_FREQUENCY, _ECHO_REAL, _ECHO_IMAGINARY, _ERROR):
@@ -231,6 +234,7 @@ class Pll:
         """
         state = self._state
         rms = _measure(state, iq, start, shift)
+        self.amplitude = rms >> (shift - 12) if shift > 12 else rms << (12 - shift)
         level = state[_LEVEL]
         snr = level - (self._noise >> 4)
         rad_s = _USUAL_RAD_S
@@ -248,7 +252,7 @@ class Pll:
         # Pulses roughen three blocks in eight, so the noise is followed down quickly and up slowly.
         rise = ((state[_NOISE] + level - 64) << 4) - self._noise
         self._noise += (min(rise, 32) >> 1 if self.age_blocks else rise) if rise > 0 else rise >> 1
-        self.merit += (((level + (16 if self.age_blocks else 0)) << 4) - self.merit) >> 3
+        self.merit += (((level + (_LOCK_MERIT if self.age_blocks else 0)) << 4) - self.merit) >> 3
 
     def _judge(self, coherence: int, level: int, too_fast: bool) -> None:
         self._coherence += (coherence - self._coherence) >> 2
@@ -264,9 +268,12 @@ class Pll:
             self.unlock()
         elif self.age_blocks:
             self.age_blocks = min(self.age_blocks + 1, _MAX_AGE_BLOCKS)
-            if self._coherence < _HOLD_COHERENCE:
+            faded = coherence < _LOCK_COHERENCE and level + _LOCK_MERIT + _SUDDEN < self.merit >> 4
+            if faded or self._coherence < _HOLD_COHERENCE:
                 self.unlock()
         else:
+            if level > self._loudest + _SUDDEN:
+                self._steady_blocks = 0
             self._steady_blocks = min(self._steady_blocks + 1, _FIRST_LOCK_BLOCKS)
             self._loudest = max(self._loudest, level)
             needed = _RELOCK_BLOCKS if self.familiar_blocks else _FIRST_LOCK_BLOCKS

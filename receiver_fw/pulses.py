@@ -15,12 +15,12 @@ _RING_MASK = const(511)
 _IQ_BIAS = const(32768)
 _NOWHERE = const(-99999)
 
-_LOOK_BACK = const(16)  # 21 ms: the direct sound may lead the strongest echo by 7 m
+_LOOK_BACK = const(19)  # 25 ms: the direct sound may lead the strongest echo by 7 m
 _LOOK_AHEAD = const(40)  # how far past the expected arrival a search reaches
 _AGREEMENT_SAMPLES = const(90)  # 0.64 m: how far an arrival may be from where the PLL expects it
 _EDGE_SAMPLES = const(85)  # from a pulse's start to the half height of its energy
-_PEAK_SHARE = const(3)  # the direct sound must pass this many sixteenths of the strongest echo's energy,
-_FLOOR_SHARE = const(10)  # plus this many of the period's mean energy
+_PEAK_SHARE = const(1)  # the direct sound must pass this many sixteenths of the strongest echo's energy,
+_QUIET_SHARE = const(44)  # plus this many of the mean energy before the pulses
 _MIN_STRENGTH = const(140)  # of 255: the weakest pulse just stands out from the period's mean
 
 # The band's filter spreads a pulse both ways, and its echoes follow it.
@@ -39,15 +39,15 @@ _STRENGTH = const(5)
 
 
 @micropython.viper
-def _note_energy(state: ptr32, derotated: ptr16, energy: ptr16, tick: int) -> object:
+def _note_energy(state: ptr32, derotated: ptr16, energy: ptr16, tick: int, weight: int) -> object:
     """The energy of whatever departs from the recent past. Looking only back keeps a pulse's edge clean."""
-    mean_x = state[_MEAN_X]
-    mean_y = state[_MEAN_Y]
+    mean_x = state[_MEAN_X] - _IQ_BIAS
+    mean_y = state[_MEAN_Y] - _IQ_BIAS
     last_x = state[_LAST_X] - _IQ_BIAS
     last_y = state[_LAST_Y] - _IQ_BIAS
     for at in range(0, 48, 2):
-        x = derotated[at] - mean_x
-        y = derotated[at + 1] - mean_y
+        x = (((derotated[at] - _IQ_BIAS) * weight) >> 8) - mean_x
+        y = (((derotated[at + 1] - _IQ_BIAS) * weight) >> 8) - mean_y
         mean_x += x >> 2
         mean_y += y >> 2
         last_x += x
@@ -57,8 +57,8 @@ def _note_energy(state: ptr32, derotated: ptr16, energy: ptr16, tick: int) -> ob
         tick = (tick + 1) & _RING_MASK
         last_x = x
         last_y = y
-    state[_MEAN_X] = mean_x
-    state[_MEAN_Y] = mean_y
+    state[_MEAN_X] = mean_x + _IQ_BIAS
+    state[_MEAN_Y] = mean_y + _IQ_BIAS
     state[_LAST_X] = last_x + _IQ_BIAS
     state[_LAST_Y] = last_y + _IQ_BIAS
 
@@ -87,10 +87,13 @@ def _search(state: ptr32, energy: ptr16, first: int, folded: ptr32) -> int:
     floor = floor // _PERIOD + 1
     state[_STRENGTH] = 255 * best // (best + floor)
 
-    # The direct sound is the first hill that all three pulses show clear of the floor.
-    threshold = (best * _PEAK_SHARE + floor * _FLOOR_SHARE) >> 4
-    top = _LOOK_BACK
+    # The direct sound is the first hill that all three pulses show clear of the quiet before them.
     start = peak - _LOOK_BACK
+    quiet = 0
+    for tick in range(start - 64, start):
+        quiet += energy[tick & _RING_MASK]
+    threshold = (best * _PEAK_SHARE + (quiet >> 6) * _QUIET_SHARE) >> 4
+    top = _LOOK_BACK
     for at in range(_LOOK_BACK + 3):
         tick = start + at
         second = energy[(tick + _SECOND) & _RING_MASK] + energy[(tick + _SECOND + 1) & _RING_MASK]
@@ -133,7 +136,7 @@ class PulseFinder:
         self.age_samples = 0  # from that arrival to the end of the last block
         self._energy = array("H", bytes(2 * (_RING_MASK + 1)))
         self._state = array("i", [_IQ_BIAS] * (_STRENGTH + 1))
-        self._tick = 0
+        self._tick = self._amplitude = 0
         self.restart()
 
     def restart(self) -> None:
@@ -148,10 +151,13 @@ class PulseFinder:
         """Whether the next block ends a search, which would overwrite a waiting arrival."""
         return self._unsearched + BLOCK_TICKS >= _PERIOD + _THIRD + 3
 
-    def process(self, derotated: "array[int]", gained_samples: int) -> None:
+    def process(self, derotated: "array[int]", amplitude: int, gained_samples: int) -> None:
         """Takes a block from the PLL, which found the sound to have come `gained_samples` sooner."""
         due = self.is_due()
-        _note_energy(self._state, derotated, self._energy, self._tick)
+        # The PLL scales each block by itself, which would flatten pulses and cut steps into the tone.
+        usual = self._amplitude = max(amplitude >> 1, self._amplitude + ((amplitude - self._amplitude) >> 3))
+        weight = (amplitude << 3) // ((usual >> 5) + 1)
+        _note_energy(self._state, derotated, self._energy, self._tick, weight)
         self._tick = (self._tick + BLOCK_TICKS) & _RING_MASK
         self._unsearched += BLOCK_TICKS
         if self.strength:

@@ -1,8 +1,8 @@
 """Packets in, features out. Whatever the link does to them, a break is reported and never hidden."""
 
 from binascii import crc_hqx
-from collections import deque
-from collections.abc import Iterable
+from collections import OrderedDict, deque
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,8 +15,12 @@ from receiver_fw.baseband import HALF_BAND_TAPS
 from receiver_fw.timing import BLOCK_SAMPLES, SAMPLE_RATE_HZ, TICK_RATE_HZ
 
 _REBOOT_GAP_S = 1.0  # assumed when nobody says when packets arrived
+_LEAST_REBOOT_GAP_S = 0.25
 _SILENT_BLOCKS = 64  # a wrist sends status twice in this time, so a longer silence is a loss
-_RESTART_FRAMES = 64  # so many old frames in a row are a wrist that restarted under the same boot id
+_RESTART_FRAMES = (
+    64  # so many old frames in a row, and no copies, are a wrist that restarted under the same boot id
+)
+_REMEMBERED_FRAMES = 8192  # seven minutes, in which a copy is known for one
 _HELD_RECORDS = 1024  # kept while the carriers are not yet known: ten seconds or more
 _BEACON_KINDS = (protocol.PHASE, protocol.BASEBAND, protocol.PULSES)
 
@@ -64,6 +68,7 @@ class Decoder:
         self._boot: _Boot | None = None
         self._past_boots: deque[int] = deque(maxlen=8)
         self._stale_in_a_row = 0
+        self._seen: OrderedDict[int, None] = OrderedDict()
         self._received_s: float | None = None
         self._end_sample = self._imu_sample = 0  # of the latest record, and the latest from the IMU
         self._boots = self._audio_stretch = self._imu_stretch = 0
@@ -95,14 +100,10 @@ class Decoder:
         if frame is None or not (boot := self._place(frame, received_s)):
             return
         self._received_s = received_s
-        at = protocol.HEADER_BYTES
-        while at + protocol.RECORD_HEADER_BYTES <= len(frame):
-            tag, start = frame[at], at + protocol.RECORD_HEADER_BYTES
-            at = start + frame[at + 1]
-            if at <= len(frame):
-                sample = boot.sample + (tag & 15) * BLOCK_SAMPLES
-                self._end_sample = max(self._end_sample, sample)
-                self._read_record(boot, tag >> 4, frame[start:at], sample)
+        for kind, blocks, body in _records(frame):
+            sample = boot.sample + blocks * BLOCK_SAMPLES
+            self._end_sample = max(self._end_sample, sample)
+            self._read_record(boot, kind, body, sample)
 
     def drain(self) -> Features:
         """What has arrived since the last call."""
@@ -140,6 +141,12 @@ class Decoder:
 
     def _place(self, frame: bytes, received_s: float | None) -> _Boot | None:
         """Puts a frame on the clock and notes what went missing before it; None if it is old."""
+        if hash(frame) in self._seen:
+            self.stale += 1
+            return None
+        self._seen[hash(frame)] = None
+        if len(self._seen) > _REMEMBERED_FRAMES:
+            self._seen.popitem(last=False)
         boot_id, sequence = int.from_bytes(frame[:2], "little"), frame[2]
         block, breaks = int.from_bytes(frame[3:6], "little"), frame[6]
         boot = self._boot
@@ -154,7 +161,7 @@ class Decoder:
             return None
         if old or not boot or boot_id != boot.id:
             self._stale_in_a_row = 0
-            self._boot = _Boot(boot_id, sequence, block, breaks, self._start_boot(block, received_s))
+            self._boot = _Boot(boot_id, sequence, block, breaks, self._start_boot(frame, block, received_s))
             self._end_sample = self._imu_sample = self._boot.sample
             return self._boot
 
@@ -172,7 +179,7 @@ class Decoder:
         self._end_sample = max(self._end_sample, boot.sample)
         return boot
 
-    def _start_boot(self, block: int, received_s: float | None) -> int:
+    def _start_boot(self, frame: bytes, block: int, received_s: float | None) -> int:
         """The time of a new boot's first frame."""
         if not self._boot:
             return block * BLOCK_SAMPLES
@@ -182,7 +189,11 @@ class Decoder:
         self._imu_stretch += 1
         gap_s = _REBOOT_GAP_S
         if received_s is not None and self._received_s is not None:
-            gap_s = max(gap_s, received_s - self._received_s)
+            # A frame arrives after its last record, and its time is that of its first.
+            span_s = (
+                max((blocks for _, blocks, _ in _records(frame)), default=0) * BLOCK_SAMPLES / SAMPLE_RATE_HZ
+            )
+            gap_s = max(_LEAST_REBOOT_GAP_S, received_s - self._received_s - span_s)
         sample = self._end_sample + round(gap_s * SAMPLE_RATE_HZ / BLOCK_SAMPLES) * BLOCK_SAMPLES
         self._note_gap(self._end_sample, sample, "reboot")
         return sample
@@ -215,6 +226,16 @@ class Decoder:
                 boot.carriers.append(self._carriers.setdefault(units, _CarrierItems(units)))
             while boot.held:
                 _read_beacons(boot, *boot.held.popleft())
+
+
+def _records(frame: bytes) -> Iterator[tuple[int, int, bytes]]:
+    """Each record's kind, its time in blocks after the frame's, and its body."""
+    at = protocol.HEADER_BYTES
+    while at + protocol.RECORD_HEADER_BYTES <= len(frame):
+        tag, start = frame[at], at + protocol.RECORD_HEADER_BYTES
+        at = start + frame[at + 1]
+        if at <= len(frame):
+            yield tag >> 4, tag & 15, frame[start:at]
 
 
 def _read_beacons(boot: _Boot, kind: int, body: bytes, sample: int, stretch: int) -> None:
