@@ -15,7 +15,7 @@ _RING_MASK = const(511)
 _IQ_BIAS = const(32768)
 _NOWHERE = const(-99999)
 
-_LOOK_BACK = const(19)  # 25 ms: the direct sound may lead the strongest echo by 7 m
+_LOOK_BACK = const(23)  # a pulse's spacing: the direct sound may lead the strongest echo by 7 m
 _LOOK_AHEAD = const(40)  # how far past the expected arrival a search reaches
 _AGREEMENT_SAMPLES = const(90)  # 0.64 m: how far an arrival may be from where the PLL expects it
 _EDGE_SAMPLES = const(85)  # from a pulse's start to the half height of its energy
@@ -100,8 +100,14 @@ def _search(state: ptr32, energy: ptr16, first: int, folded: ptr32) -> int:
         second >>= 1
         least = energy[tick & _RING_MASK]
         other = energy[(tick + _THIRD) & _RING_MASK]
-        folded[at] = least + second + other
-        if top > at and least >= threshold and second >= threshold and other >= threshold:
+        total = least + second + other
+        if second < least:
+            least = second
+        if other < least:
+            least = other
+        # Echoes of one pulse fall on the next, so the sum counts for at most twice what its weakest implies.
+        folded[at] = total if total < 6 * least else 6 * least
+        if top > at and least >= threshold:
             top = at
     while top < _LOOK_BACK + 2 and folded[top + 1] > folded[top]:
         top += 1

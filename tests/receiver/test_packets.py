@@ -174,8 +174,10 @@ def test_items_round_trip_however_they_fall_into_frames(mtu, times_ms):
     np.testing.assert_allclose(1000 * decode(packets).steps.t_s, sorted(times_ms))
 
 
-def well_sized(kind, size, head=st.just(b"")):
-    body = st.tuples(head, st.binary(min_size=size, max_size=size)).map(b"".join)
+def well_sized(kind, size, head=None):
+    body = st.tuples(st.just(b"") if head is None else head, st.binary(min_size=size, max_size=size)).map(
+        b"".join
+    )
     return st.tuples(st.integers(0, 15), body).map(lambda r: bytes([kind << 4 | r[0], len(r[1])]) + r[1])
 
 
