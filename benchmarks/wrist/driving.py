@@ -1,4 +1,5 @@
 """On MicroPython: drives the receiver through the scene for as long as asked, or through a recording."""
+# mypy: disable-error-code="attr-defined"
 
 import gc
 import struct
@@ -8,6 +9,11 @@ from receiver_fw.bench.check import Check
 from receiver_fw.bench.scene import CARRIERS_HZ, Scene
 from receiver_fw.receiver import Receiver
 from receiver_fw.timing import BLOCK_SAMPLES
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
 
 _READING = "<7i"
 
@@ -30,20 +36,29 @@ class Run:
         print(watch.total_us)
 
     def weigh_block(self) -> None:
-        """Prints the bytes that the next block allocates, while no collection runs."""
-
-        def weighed(function: object, arguments: tuple) -> object:
-            before = gc.mem_alloc()
-            packets = timer.turn(*arguments)
-            print(gc.mem_alloc() - before)
-            return packets
-
         gc.collect()
-        timer.play(self._scene, self._receiver, self._check, weighed, range(self._blocks, self._blocks + 1))
+        timer.play(self._scene, self._receiver, self._check, weigh, range(self._blocks, self._blocks + 1))
         self._blocks += 1
 
     def finish(self) -> None:
         self._check.finish(self._blocks)
+
+
+def weigh(function: "Callable", arguments: tuple) -> "Any":
+    """Prints the bytes that a call allocates, if the heap is large enough that it collects none."""
+    before = gc.mem_alloc()
+    result = function(*arguments)
+    print(gc.mem_alloc() - before)
+    return result
+
+
+def make_front_end() -> "tuple[Any, bytes]":
+    return timer.FRONT_END(CARRIERS_HZ), Scene().block(0)
+
+
+def feed(front_end: "Any", block: bytes, times: int) -> None:
+    for _ in range(times):
+        front_end.process(block, 255)
 
 
 def weigh_heap() -> None:

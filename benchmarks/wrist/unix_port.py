@@ -30,7 +30,7 @@ def run(code: str, heap: str = "2m", folder: Path = ROOT, prefix: Sequence[str] 
     return done.stdout
 
 
-def count(function: str, heap: str) -> dict[str, float]:
+def count(function: str) -> dict[str, float]:
     """Runs a function of `counting` under callgrind. Returns instructions a second of audio, by name."""
     valgrind = [
         "valgrind",
@@ -46,7 +46,7 @@ def count(function: str, heap: str) -> dict[str, float]:
     counts: dict[str, float] = {}
     each_call = 0.0
     with TemporaryDirectory() as folder:
-        for number, line in enumerate(run(code, heap, Path(folder), valgrind).splitlines(), 1):
+        for number, line in enumerate(run(code, "256k", Path(folder), valgrind).splitlines(), 1):
             calls, seconds, name = line.split(maxsplit=2)
             dump = Path(folder, f"count.{number}").read_text(errors="replace")
             instructions = int(dump.partition("\nsummary:")[2].split()[0])

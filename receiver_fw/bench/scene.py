@@ -7,6 +7,10 @@ from beacon_fw.waveform import PERIOD_SAMPLES, PULSE_START_SAMPLES, SAMPLE_RATE_
 from receiver_fw.protocol import ACCEL_M_S2_PER_COUNT, GYRO_RAD_S_PER_COUNT
 from receiver_fw.timing import BLOCK_SAMPLES
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 # The tones lie on a 500 Hz grid, so that the sound between pulses repeats in every piece, and the
 # scene leaves the heap to the receiver. Blocks, periods and pulses all start on a piece's edge.
 _PIECE_SAMPLES = 96
@@ -32,7 +36,7 @@ class Scene:
         self._block = bytearray(2 * BLOCK_SAMPLES)
         self._pieces = [_make_piece(piece * _PIECE_SAMPLES) for piece in range(_PULSE_PIECES + 1)]
 
-    def block(self, index: int) -> bytearray:
+    def block(self, index: int) -> "Any":
         """This block of sound. The next call overwrites it."""
         first = index * BLOCK_SAMPLES
         for at in range(0, BLOCK_SAMPLES, _PIECE_SAMPLES):

@@ -1,0 +1,178 @@
+"""The board has 32-bit words and 31-bit small integers, where the Unix port has 64 and 63."""
+
+from array import array
+from itertools import cycle, product
+
+import numpy as np
+import pytest
+
+from benchmarks.wrist.unix_port import stock_packets
+from host_tools.recordings.replay import audio_blocks, imu_readings
+from receiver_fw.band import band_gain
+from tests.support.board_words import ROOT, BoardWords, WordError
+from tests.support.serial_board import need_unix_port
+from tests.support.tones import CARRIERS_HZ, chorus, drive, times, walking_imu
+
+EDGE_CARRIERS_HZ = [16000, 16500, 17248, 18000, 19000, 21500, 22500, 23500]
+
+
+def names(loops):
+    return {(loop.__globals__["__name__"], loop.__name__) for loop in loops}
+
+
+def square(frequency_hz, phase=0.1, blocks=2):
+    return np.where(
+        np.cos(2 * np.pi * frequency_hz * np.arange(1536 * blocks) / 48000 + phase) > 0, 1.0, -1.0
+    )
+
+
+def matched(carrier_hz):
+    """The sound that takes one output highest: full scale, with the signs of its impulse response."""
+    offsets_hz = np.arange(-375, 375, 7.5)
+    gains = np.array([band_gain(hz) for hz in offsets_hz])
+    t = (np.arange(3072) - 2048) / 48000
+    return np.sign(np.cos(2 * np.pi * np.outer(t, carrier_hz + offsets_hz)) @ gains)
+
+
+def worst_sounds():
+    # At 24 kHz every tap and every butterfly's first output add up; beside it, the turned outputs do.
+    yield from (square(24000 - 23.4375 * k) for k in (0, 1, 2, 4, 16, 64, 128))
+    yield from (square(hz, phase) for hz in (18000, 16000, 12000) for phase in (0.1, 0.9))
+    yield from (square(hz) for hz in (21500, 23500))
+    yield from (matched(hz) for hz in (16000, 18000, 21500, 23500))
+    yield np.concatenate([np.ones(1536), -np.ones(1536), np.zeros(3072)])
+    yield np.random.default_rng(0).choice([-1.0, 1.0], 3072)
+
+
+@pytest.mark.parametrize(
+    ("body", "complaint"),
+    [
+        ("return (x * x - x * x) >> 8", "overflows"),
+        ("x *= x\n    return 0", "overflows"),
+        ("return x << 14", "heap integer"),
+        ("return 1 >> (x >> 11)", "modulo 32"),
+        ("return p[2]", "left its buffer"),
+        ("return ptr32(int(p) + 2)[0]", "not aligned"),
+    ],
+)
+def test_the_checker_sees_each_kind_of_fault(body, complaint):
+    board = BoardWords()
+    head = "from receiver_fw.native import micropython, ptr32\n@micropython.viper\ndef f(x: int, p: ptr32) -> int:"
+    module = board.load_source(f"{head}\n    {body}")
+    with board.streaming(), pytest.raises(WordError, match=complaint):
+        module.f(1 << 16, bytearray(8))
+
+
+def test_the_checker_sees_a_heap_integer_that_bytecode_only_passes_through():
+    board = BoardWords()
+    module = board.load_source("def f(x):\n    return (x + x) & 255")
+    with board.streaming(), pytest.raises(WordError, match="heap integer"):
+        module.f(1 << 29)
+
+
+def test_no_sound_overflows_the_front_end_or_its_output():
+    board = BoardWords()
+    bank = board.load("receiver_fw.bank_viper").ViperBank(EDGE_CARRIERS_HZ)
+    loudest = 0
+    with board.streaming():
+        for block in audio_blocks(worst_sounds()):
+            bank.process(block, 255)
+            loudest = max(loudest, np.abs(np.array(bank.iq, int) - 32768).max())
+            # The Unix port would read a negative word as a large one.
+            assert max(max(bank._spectrum), max(bank._overlap)) < 1 << 31
+        bank.skip((1 << 30) - 1)
+    assert board.largest_word > 0.99 * 2**31, "the sounds are not the worst"
+    assert 11000 < loudest <= 16383
+    assert board.loops_run == board.loops
+
+
+def worst_bands(rng):
+    """Blocks of 24 complex values and a shift: whatever a front end is allowed to give."""
+    ticks = np.arange(24)
+    corner = 16383 * (1 + 1j)
+    for shift in (0, 16, 7):
+        for hz in (0, 140, -290, 375, 187.5):
+            for block in range(4):
+                turn = np.exp(2j * np.pi * hz * (24 * block + ticks) / 750 + 0.1j)
+                yield 16383 * (np.sign(turn.real) + 1j * np.sign(turn.imag)), shift
+        for size in (corner, -corner, 1, 0):
+            yield from ((size * (ticks == at), shift) for at in (0, 23))
+            yield np.full(24, size), shift
+    for _ in range(30):
+        signs = rng.choice([-1, 1], (24, 2)) @ [1, 1j]
+        yield signs * rng.choice([16383, 3], p=[0.8, 0.2]) * (rng.random(24) < rng.random()), rng.integers(17)
+    # A faint tone with the loudest pulses that it can have, until it locks and they are sent.
+    for block in range(60):
+        in_pulse = np.isin((24 * block + ticks) % 187.5 // 7.5, (16, 19, 22))
+        yield np.where(in_pulse, -corner, 8000), 0
+
+
+class WorstBands:
+    delay_samples = 256
+
+    def __init__(self, carriers_hz):
+        self._streams = [cycle(list(worst_bands(np.random.default_rng(hz)))) for hz in carriers_hz]
+
+    def process(self, block, active):
+        bands, shifts = zip(*map(next, self._streams), strict=True)
+        self.iq = array("H", (np.array(bands, complex).view(float).ravel().astype(int) + 32768).tolist())
+        self.shifts = bytearray(map(int, shifts))
+
+    def skip(self, blocks):
+        pass
+
+
+def worst_motion(seconds):
+    """Full scale on every axis in every pattern of signs: held, flipping, and across long steps."""
+    corners = np.array(list(product((-32768, 32767), repeat=6)))
+    counts = np.vstack([np.repeat(corners[::9], 30, axis=0), np.stack([corners, ~corners], 1).reshape(-1, 6)])
+    steps = np.resize([256] * 40 + [4, 230, 11996, 257, 4, 1000], len(counts))
+    readings = np.column_stack([np.cumsum(steps), counts])
+    return readings[readings[:, 0] < seconds * 48000]
+
+
+@pytest.mark.parametrize("mtu", [247, 23])
+def test_no_band_and_no_motion_overflows_the_later_stages_as_the_clock_wraps(mtu):
+    board = BoardWords()
+    receiver = board.load("receiver_fw.receiver").Receiver([16500, 23500], 0xFFFF, mtu, front_end=WorstBands)
+    with board.streaming():
+        receiver.skip_audio(2**29 // 1536 - 100)
+        events = {150: lambda rx: rx.skip_imu(), 20: lambda rx: rx.set_shed_level(0)}
+        packets = drive(receiver, [bytes(3072)] * 190, worst_motion(6), events)
+    assert receiver.sample_count < 100 * 1536 and len(packets) > 20
+    assert names(board.loops_run) == names(board.loops) or mtu == 23  # which has no room for baseband
+
+
+def test_no_sound_overflows_the_chirp_detector():
+    board = BoardWords()
+    chirp = board.load("receiver_fw.chirp").Chirp(17000, 20000, 0.05)
+    found = []
+    detector = board.load("receiver_fw.chirp_detector").ChirpDetector(chirp, lambda *at: found.append(at))
+    loud = np.sign([np.cos(chirp.phase_rad(n / 48000)) for n in range(2400)])
+    sound = np.concatenate([np.zeros(8000), loud, np.zeros(30000), square(18500, blocks=3)])
+    with board.streaming():
+        for index, block in enumerate(audio_blocks(sound)):
+            detector.push(array("h", block), 1536 * index)
+    assert abs(found[0][0] - 8000) < 24
+    assert board.loops_run == board.loops
+
+
+def test_these_tests_reach_every_module_with_viper_code():
+    board = BoardWords()
+    for name in ("receiver", "bank_viper", "chirp_detector"):
+        board.load(f"receiver_fw.{name}")
+    sources = [path for package in ("beacon_fw", "receiver_fw") for path in (ROOT / package).rglob("*.py")]
+    with_viper = {path.stem for path in sources if "\n@micropython.viper\n" in path.read_text("utf-8")}
+    assert {module for module, _ in names(board.loops)} == with_viper
+
+
+def test_the_unix_port_makes_the_very_packets_that_32_bit_words_do():
+    need_unix_port()
+    t = times(1.2)
+    sound = np.concatenate([chorus(t, 8), square(24000), matched(18248), square(19248)])
+    imu = walking_imu(1.2)
+    board = BoardWords()
+    receiver = board.load("receiver_fw.receiver").Receiver(CARRIERS_HZ)
+    with board.streaming():
+        expected = drive(receiver, audio_blocks(sound), imu_readings(imu))
+    assert stock_packets(sound, imu, CARRIERS_HZ) == expected
