@@ -22,6 +22,7 @@ _PULSES_A_BLOCK = 4 * _BLOCK_S
 _RATES = (
     (1, 6, 1024),  # phase at 94 Hz, IMU at 47 Hz
     (2, 3, 1024),  # 47 Hz and 47 Hz: the rates that baseband gives way to
+    (2, 6, 1024),
     (3, 4, 1024),
     (3, 4, 1536),
     (3, 8, 1536),

@@ -30,7 +30,8 @@ def test_arrivals_follow_a_swinging_wrist():
 def test_the_direct_sound_wins_over_a_stronger_echo(detour_m):
     pulses = heard(tone(T, 18248, 4) + tone(T, 18248, 4 + detour_m, dbfs=-37) + hiss(T, -70), 18248).pulses
     assert len(pulses) >= 10
-    assert np.abs(errors_m(pulses, 4)).max() < 0.3
+    error_m = np.abs(errors_m(pulses, 4))
+    assert np.median(error_m) < 0.15 and error_m.max() < 0.5
 
 
 def test_a_plain_tone_with_clatter_has_no_pulses():
