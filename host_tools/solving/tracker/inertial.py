@@ -77,7 +77,7 @@ def predict(bank: Bank, window: Window) -> Prediction:
     cycles += (bank["clock"] / model.wavelength_m).astype(np.float32)[..., None] * times_s[:SAMPLES].astype(
         np.float32
     )
-    cycles += (bank["phase"] / model.wavelength_m % 1).astype(np.float32)[..., None]
+    cycles += np.modf(bank["phase"] / model.wavelength_m)[0].astype(np.float32)[..., None]
 
     # How the path's slope and mean move with the state: (hypotheses, 2, 3, state).
     weights = _LINE_WEIGHTS * [[window.direction], [1]]
@@ -86,7 +86,7 @@ def predict(bank: Bank, window: Window) -> Prediction:
     moved = np.zeros((count, 2, 3, model.size))
     moved[..., VELOCITY] = moments[0][:, None, None] * np.eye(3)
     moved[..., ATTITUDE] = moments[1][:, None, None] * _GRAVITY_SKEW - rotations.skew(line)
-    moved[..., model.calibration] = bank.attitude[:, None] @ np.tensordot(weights, basis[..., 1:], 1)
+    moved[..., model.calibration] = bank.attitude[:, None] @ (weights @ basis.reshape(SAMPLES + 1, -1)).reshape(2, 3, -1)[..., 1:]
     moved[..., model.blocks["delay"].start] = (
         (weights @ motion.microphone_m_s) @ bank.attitude.swapaxes(1, 2)
         + weights.sum(1)[:, None] * velocity[:, None]

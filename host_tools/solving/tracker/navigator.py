@@ -56,7 +56,7 @@ class Navigator:
         if first is None or heard.sum() < LEAST_BEACONS:
             return None
         start = seeds.template(self._coarse, recent[:first], recent[first:])
-        bank = seeds.scatter(start, SEEDS[min(self.failures, len(SEEDS) - 1)], heard, self._random)
+        bank = seeds.scatter(start, SEEDS[min(self.failures, len(SEEDS) - 1)], heard, self._random, wary=self.failures % 3 == 2)
         self.pursuit = Pursuit(bank, self.fine, self._random)
         return [self.pursuit.feed(window) for window in recent[first:]][-1]
 

@@ -10,12 +10,14 @@ from host_tools.solving.tracker.state import HEADING, VELOCITY, Bank, Model
 from host_tools.solving.tracker.windows import Window
 from host_tools.track import Track
 
-# Echoes last longer than a window, so their evidence is overstated. Survivors are drawn by this
-# power of their weight, and keep the rest of it.
-TEMPER = 0.5
-# The bank shrinks as its hypotheses gather: this many for each occupied cell of the floor.
-PER_CELL, CELL_M = 10, 0.5
-FEWEST_SEARCHING, FOLLOWING = 24, 8
+# Hypotheses that are kept in each cell of the floor, while searching and once sure. Capping the cell
+# keeps one place's many variants from crowding out the other places.
+CELL_M, PER_CELL = 0.5, {False: 6, True: 4}
+# A hypothesis is dropped when its log weight is this far behind the best.
+BEHIND = {False: 16.0, True: 10.0}
+MOST_FOLLOWING = 16
+# Children that are drawn for each hypothesis, on average, and for the bank at the least.
+DRAWS, FEWEST_DRAWS = 3, 24
 # Linearising far from the truth makes a filter too sure of itself. This slack, added in each active
 # window that the sound does not bear out, lets a near miss slide home.
 SLACK_M, SLACK_RAD, SLACK_M_S = 0.03, 0.005, 0.0
@@ -37,7 +39,7 @@ class Step:
     advanced: Bank
     """At its end."""
     parents: np.ndarray
-    """For each hypothesis of the next step, the one here that it came from."""
+    """For each hypothesis, the one in the step before that it came from."""
 
 
 class Pursuit:
@@ -59,7 +61,7 @@ class Pursuit:
 
         A wrong track can keep in step with one beacon, so the best one is left out.
         """
-        shares = self.bank.support[self.bank.best]
+        shares = self.bank.weight @ self.bank.support
         return float(shares.sum() - shares.max() * (len(shares) > 1)) / max(1 - self._unheard, 0.3)
 
     @property
@@ -76,7 +78,12 @@ class Pursuit:
         if not self.confirmed and self.age >= YOUNGEST_SURE and self.support >= SURE:
             if scatter_m(self.bank) < GATHERED_M:
                 self.bank = self.bank.under(self._fine)
-        corrected = association.hear(constraints.apply(self.bank, window), window, self._random)
+        bank = constraints.apply(self.bank, window)
+        hearing = association.Hearing(bank, window)
+        favour = np.sqrt(bank.weight)
+        draws = 1 + (favour * (max(FEWEST_DRAWS, DRAWS * len(bank)) - len(bank)) / favour.sum()).astype(int)
+        children = self._select(hearing.children(draws, self._random))
+        corrected = hearing.corrected(children)
         advanced, transition = inertial.advance(corrected, window)
         doubt = np.clip(1 - self.support / SURE, 0, 1) ** 2 if self.confirmed else 1
         slack = np.zeros(advanced.model.size)
@@ -84,21 +91,17 @@ class Pursuit:
         advanced = advanced.loosened(slack * doubt * window.activity)
         self.age += window.activity
         self._unheard *= 1 - (1 - association.SUPPORT_MEMORY) * window.activity
+        self.bank = advanced
+        return Step(window, corrected, transition, advanced, children.parent)
 
-        parents = self._draw(advanced, FOLLOWING if self.confirmed else self._most)
-        if not self.confirmed:
-            cells = len(np.unique(np.floor(advanced.mean[parents, :2] / CELL_M) @ [1, 1j]))
-            parents = self._draw(advanced, min(self._most, FEWEST_SEARCHING + PER_CELL * cells))
-        log_weight = (1 - TEMPER) * (advanced.log_weight[parents] - advanced.log_weight.max())
-        self.bank = replace(advanced.take(parents), log_weight=log_weight)
-        return Step(window, corrected, transition, advanced, parents)
-
-    def _draw(self, bank: Bank, count: int) -> np.ndarray:
-        odds = np.exp(TEMPER * (bank.log_weight - bank.log_weight.max())).cumsum()
-        chosen = np.searchsorted(odds, (np.arange(count) + self._random.random()) * (odds[-1] / count))
-        if bank.best not in chosen:
-            chosen[0] = bank.best
-        return chosen.clip(max=len(bank) - 1)
+    def _select(self, children: association.Children) -> association.Children:
+        order = np.argsort(-children.log_weight)
+        order = order[children.log_weight[order] > children.log_weight[order[0]] - BEHIND[self.confirmed]]
+        cell = np.floor(self.bank.mean[children.parent[order], :2] / CELL_M) @ [1, 1e6]
+        by_cell = np.argsort(cell, kind="stable")
+        rank = np.empty(len(order), int)
+        rank[by_cell] = np.arange(len(order)) - np.searchsorted(cell[by_cell], cell[by_cell])
+        return children.take(order[rank < PER_CELL[self.confirmed]][: MOST_FOLLOWING if self.confirmed else self._most])
 
 
 def scatter_m(bank: Bank) -> float:

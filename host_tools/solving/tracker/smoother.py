@@ -71,7 +71,7 @@ def backwards(foothold: Bank, source: Iterator[windows.Window]) -> Iterator[tupl
     limit = np.where(model.prior_variance > 0, model.prior_variance, 0.3**2)
     shrink = np.sqrt(np.minimum(1, limit / np.diag(covariance[0])))
     start = replace(foothold, covariance=covariance * np.outer(shrink, shrink))
-    runner = Pursuit(start.take([0] * pursuit.FOLLOWING), model, np.random.default_rng(1))
+    runner = Pursuit(start, model, np.random.default_rng(1))
 
     steps: list[Step] = []
     borne_out = 0
@@ -95,8 +95,8 @@ def _smoothed(steps: list[Step]) -> list[tuple[Bank, windows.Window]]:
     index = steps[-1].corrected.best
     later = steps[-1].corrected.take([index])
     result = [(later, steps[-1].window)]
-    for step in steps[-2::-1]:
-        index = step.parents[index]
+    for step, following in zip(steps[-2::-1], steps[:0:-1], strict=True):
+        index = following.parents[index]
         corrected, advanced = step.corrected.take([index]), step.advanced.take([index])
         scale = advanced.variance[0] ** -0.5  # the state spans ten orders of magnitude
         gain = scale[:, None] * np.linalg.solve(

@@ -8,7 +8,7 @@ import numpy as np
 
 from host_tools.features import BASEBAND_RATE_HZ, Carrier, Features, Phase
 from host_tools.site import sound_speed_m_s
-from host_tools.solving.tracker import motion
+from host_tools.solving.tracker import motion, peaks
 from host_tools.solving.tracker.grid import NODE_S, SAMPLES, TAPER, WINDOW_S
 
 # Windows made at once: enough to amortise NumPy's calls, few enough to stay in cache.
@@ -111,10 +111,9 @@ def _batch(
 
 
 def _doppler_m_s(iq: np.ndarray, frequencies_hz: np.ndarray) -> list[float]:
-    share = abs(np.fft.fft(iq, 2 * SAMPLES)) ** 2
-    offset_hz = abs(np.fft.fftfreq(2 * SAMPLES, 1 / BASEBAND_RATE_HZ))[share.argmax(2)]
-    speeds_m_s = offset_hz * sound_speed_m_s() / frequencies_hz
-    clear = share.max(2) > _CLEAR_SHARE
+    found = peaks.find(iq)
+    speeds_m_s = abs(found.frequency_hz[..., 0]) * sound_speed_m_s() / frequencies_hz
+    clear = found.share[..., 0] > _CLEAR_SHARE
     return [statistics.median(row[ok].tolist() or [0.0]) for row, ok in zip(speeds_m_s, clear, strict=True)]
 
 
