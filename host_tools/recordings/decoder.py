@@ -169,10 +169,11 @@ class Decoder:
         if (breaks ^ boot.breaks) >> 4:
             self._imu_stretch += 1
             self._note_gap(self._imu_sample, boot.sample, "imu")
-        if frames != 1 or blocks > _SILENT_BLOCKS:
+        audio_broke = (breaks ^ boot.breaks) & 15
+        if frames != 1 or (blocks > _SILENT_BLOCKS and not audio_broke):
             self.lost += (frames - 1) & 255
             self._note_gap(self._end_sample - BLOCK_SAMPLES, boot.sample, "link")
-        if (breaks ^ boot.breaks) & 15:
+        if audio_broke:
             self._audio_stretch += 1
             self._note_gap(self._end_sample, boot.sample, "audio")
         boot.sequence, boot.block, boot.breaks = sequence, block, breaks

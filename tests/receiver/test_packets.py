@@ -241,6 +241,13 @@ def test_lost_audio_is_a_gap_and_the_baseband_keeps_its_phase():
     np.testing.assert_array_equal(carrier.baseband.iq, clean_rows(carrier.baseband, clean.baseband).iq)
 
 
+def test_a_long_loss_of_audio_is_not_blamed_on_the_link():
+    packets = drive(
+        Receiver(CARRIERS_HZ), blocks()[:20], events={10: lambda receiver: receiver.skip_audio(500)}
+    )
+    assert list(decode(packets).gaps.cause) == ["audio"]
+
+
 @pytest.mark.parametrize("wrap_blocks", [2**29 // 1536, 2**24], ids=["sample count", "block count"])
 def test_counters_wrap_without_a_trace(wrap_blocks):
     def run(skipped):
