@@ -59,14 +59,17 @@ def store(streams: list[Stream], path: Path) -> Path:
     return path
 
 
-def delays_with_no_computing(site: Site, stream: Stream) -> np.ndarray:
-    """The baseline: what blocks, packets and the tracker's window cost by themselves."""
-    decoder, tracker = Decoder(), LiveTracker(site)
-    rows: list[tuple[float, float]] = []
+def ideal_delays(site: Site, stream: Stream) -> tuple[np.ndarray, np.ndarray]:
+    """Two baselines that no other load can move: with no computing at all, and with a core to itself."""
+    decoder, tracker, done_s = Decoder(), LiveTracker(site), 0.0
+    rows: list[tuple[float, float, float]] = []
     for at_s, packet in stream:
+        began_s = time.process_time()
         decoder.feed(packet)
-        rows += [(t_s, at_s - t_s) for t_s in tracker.update(decoder.drain()).t_s]
-    return np.array(rows)
+        track = tracker.update(decoder.drain())
+        done_s = max(done_s, at_s) + time.process_time() - began_s
+        rows += [(t_s, at_s - t_s, done_s - t_s) for t_s in track.t_s]
+    return np.array(rows)[:, [0, 1]], np.array(rows)[:, [0, 2]]
 
 
 async def delays_when_live(site: Site, trial: Path) -> tuple[np.ndarray, float]:
@@ -74,18 +77,21 @@ async def delays_when_live(site: Site, trial: Path) -> tuple[np.ndarray, float]:
     source, rows, answers_s = Playback([trial], []), [], [0.0]
 
     async def read_positions() -> None:
-        async for line in (await client.get("/positions")).content:
-            t_s = json.loads(line)["t"]
-            rows.append((t_s, source.due_s() - t_s))
+        async with client.get("/positions") as response:
+            async for line in response.content:
+                t_s = json.loads(line)["t"]
+                rows.append((t_s, source.due_s() - t_s))
 
     async def be_a_page() -> None:
-        async for _ in (await client.get("/page-events")).content.iter_any():
-            pass
+        async with client.get("/page-events") as response:
+            async for _ in response.content.iter_any():
+                pass
 
     async def keep_asking() -> None:
         while True:
             asked_s = time.monotonic()
-            await (await client.get("/")).read()
+            async with client.get("/") as response:
+                await response.read()
             answers_s.append(time.monotonic() - asked_s)
             await asyncio.sleep(0.25)
 
@@ -125,7 +131,9 @@ def main() -> None:
     site = make_scene("room", 1).site
     streams = [timed_packets(site, seed) for seed in range(1, 5)]
     print(f"{'Sound to position, ms':28}   median      95%    worst  CPU cores  slowest page, ms")
-    print(f"{'with no computing':28} {describe(delays_with_no_computing(site, streams[0]))}")
+    instant, alone = np.concatenate([ideal_delays(site, stream) for stream in streams], axis=1)
+    print(f"{'with no computing':28} {describe(instant)}")
+    print(f"{'by CPU time, a core each':28} {describe(alone)}")
     with TemporaryDirectory() as scratch:
         for count in (1, 4):
             trial = store(streams[:count], Path(scratch, f"wrists{count}.mcap"))

@@ -85,14 +85,14 @@ def recording(source: Source, site: Site | None, path: Path | None) -> Iterator[
         with writer:
             yield recorder
     finally:
-        if not recorder.has_packets:
+        if recorder.has_packets:  # said after an error too, so that nobody takes the walk for lost
+            _tell(f"Saved {path}.")
+        else:
             path.unlink(missing_ok=True)  # so that the same command can be tried again
     if not recorder.has_packets:
         raise TonetrailError(
             "Stopped before any packet arrived, so nothing was saved. Try `tonetrail doctor`."
         )
-    length_s = max(health.end_s for health in recorder.wrists.values())
-    _tell(f"Saved {length_s:.1f} s to {path}.")
 
 
 class Controls:
@@ -135,6 +135,8 @@ class Controls:
 
     async def record(self) -> None:
         """Until the source ends or someone stops it."""
+        if self.stopped.is_set():
+            return
         on_key, on_line = from_any_thread(self._on_key), from_any_thread(self._on_line)
         with keyboard.listening(on_key, on_line) as has_keys:
             if self._recorder.writer:

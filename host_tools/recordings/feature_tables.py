@@ -31,7 +31,7 @@ def write_feature_tables(
     for kind in ("steps", "swings", "chirps", "gaps", "status"):
         tables[f"{kind}.csv"] = _rows(getattr(features, kind))
     tables["marks.csv"] = _mark_rows(marks)
-    folder.mkdir(exist_ok=True)
+    folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as all_or_none:
         for name, rows in tables.items():
             scratch = all_or_none.enter_context(replacing(folder / name))
