@@ -68,7 +68,7 @@ class Audio:
                 self._lowest_hz = max(band_hz[0] - _RUMBLE_BELOW_HZ, band_hz[0] / 2)
 
     def blocks(self) -> Iterator[np.ndarray]:
-        """Float32, full scale 1, about a second each."""
+        """Float32, full scale 1, up to a second each."""
         mono = (block[:, self._channel] for block in self._codec.frames())
         if not self._is_finite:
             mono = (np.nan_to_num(block, posinf=0, neginf=0) for block in mono)

@@ -17,7 +17,8 @@ AUDIO_SUFFIXES = {
     ),
 }
 
-_BLOCK_SAMPLES = 1 << 16
+_BLOCK_SAMPLES = 1 << 14
+"""Short, since the block in which a file is damaged is lost whole."""
 _LOSSLESS = ("pcm", "float", "double", "alac", "flac")
 # FFmpeg is told the container, so that a playlist cannot make it open other files or addresses.
 _CONTAINERS = (

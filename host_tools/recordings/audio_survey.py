@@ -9,7 +9,7 @@ from host_tools.recordings import limits
 from host_tools.recordings.audio_codecs import Codec
 
 _BIN_HZ = 100
-_SPECTRA_PER_BLOCK = 8
+_SPECTRA_PER_BLOCK = 4
 _RAIL = 0.999
 _CLIPPED_SHARE = 1e-3
 """A knock or two may clip harmlessly; more than this spreads distortion over the band."""

@@ -1,5 +1,6 @@
 """The files of a recording, alike whether they lie in a folder or in a zip."""
 
+import errno
 import os
 import shutil
 import zipfile
@@ -14,8 +15,16 @@ from typing import IO
 from host_tools.errors import TonetrailError
 from host_tools.recordings import limits
 
-# What `zipfile` raises for a damaged archive; a bad offset comes out as ValueError.
-_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError, OverflowError)
+# What `zipfile` raises for a damaged archive; a bad offset comes out as ValueError or EINVAL.
+_ZIP_FAULTS = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    NotImplementedError,
+    ValueError,
+    OverflowError,
+    OSError,
+)
 
 
 @dataclass(frozen=True)
@@ -115,6 +124,8 @@ def _open_zip(path: Path) -> Iterator[zipfile.ZipFile]:
             with zipfile.ZipFile(stream) as archive:
                 yield archive
         except _ZIP_FAULTS as error:
+            if isinstance(error, OSError) and error.errno != errno.EINVAL:
+                raise
             raise TonetrailError(
                 f"{path} is a damaged or incomplete zip ({error}). Export or copy it again."
             ) from None

@@ -104,8 +104,9 @@ class Recording:
             for file in self.files
             if file.suffix in _TABLE_SUFFIXES and not any(word in _stem(file) for word in _OTHER_DEVICES)
         ]
-        if len(self.files) == 1 and self.files[0].suffix not in AUDIO_SUFFIXES:
-            return find_sensors(open_table(self.files[0], HEADER))
+        named = self.files[0] if self.files and self.files[0] == File(self.path) else None
+        if named and named.suffix not in AUDIO_SUFFIXES:
+            return find_sensors(open_table(named, HEADER))
         if len(files) > _MOST_TABLES:
             raise TonetrailError(f"{self.path} has {len(files)} tables. Give one recording's own folder.")
         return [sensor for file in files if (table := find_table(file)) for sensor in find_sensors(table)]
@@ -114,8 +115,8 @@ class Recording:
         if other := next((f for f in self.files if f.suffix in _OTHER_EXPORTS and _stem(f) != "truth"), None):
             return TonetrailError(f"{other} is not a kind of export that can be read. Export as CSV instead.")
         return TonetrailError(
-            f"{self.path} has no IMU table. Give a folder with imu.csv ({HEADER}), or a phone app's CSV "
-            "export with the accelerometer and the gyroscope."
+            f"{self.path} has no IMU table. Give a folder with a table headed {HEADER}, or a phone app's "
+            "CSV export with the accelerometer and the gyroscope."
         )
 
 
@@ -127,10 +128,22 @@ def open_recording(path: Path) -> Recording:
         files, listener_files = _contents(Folder.of_zip(path))
     else:
         files, listener_files = [File(path)], []
-    if not _audio_files(files):
-        beside = (path.parent / f"{path.stem}{suffix}" for suffix in AUDIO_SUFFIXES)
-        files += [File(sound) for sound in beside if path.name and sound.is_file()]
+    has_lossless = any(AUDIO_SUFFIXES.get(file.suffix) == "lossless" for file in files)
+    if not has_lossless and path.suffix.lower() not in AUDIO_SUFFIXES:
+        files += _sound_beside(path)
     return Recording(path, tuple(files), tuple(listener_files))
+
+
+def _sound_beside(path: Path) -> list[File]:
+    """Audio next to an export: its namesake, or the only sound beside the only zip."""
+    try:
+        neighbours = Folder(path.parent).files() if path.name else []
+    except (OSError, TonetrailError):
+        return []
+    sounds = [file for file in neighbours if file.suffix in AUDIO_SUFFIXES]
+    if len(sounds) == 1 and [file.path for file in neighbours if file.suffix == ".zip"] == [path]:
+        return sounds
+    return [file for file in sounds if file.name.stem == path.stem]
 
 
 def _contents(folder: Folder) -> tuple[list[File], list[File]]:

@@ -4,6 +4,7 @@ import csv
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, islice
+from operator import itemgetter
 
 import numpy as np
 
@@ -69,12 +70,12 @@ class TextTable:
     def read(self, columns: Sequence[int]) -> Rows:
         _check_length(self.file)
         wanted = [self.time_column, *columns]
-        rows = self._rows(max(wanted) + 1)
+        rows = self._rows(wanted)
         parser: _ColumnParser | None = None
         numbers, lines = [], []
         while batch := list(islice(rows, _BATCH_ROWS)):
             lines.append(np.array([line for line, _ in batch], np.int32))
-            cells = [[row[column] for _, row in batch] for column in wanted]
+            cells = [list(column) for column in zip(*(row for _, row in batch), strict=True)]
             parser = parser or _ColumnParser(self, wanted, cells)
             numbers.append(parser.parse(cells, lines[-1]))
         if parser is None:
@@ -83,16 +84,17 @@ class TextTable:
         table[~np.isfinite(table)] = np.nan
         return Rows(table[:, 0], parser.clock_times, table[:, 1:], np.concatenate(lines))
 
-    def _rows(self, needed: int) -> Iterator[tuple[int, list[str]]]:
-        """Each row that is not blank or a comment, with its line number and `needed` cells or more."""
+    def _rows(self, wanted: list[int]) -> Iterator[tuple[int, Sequence[str]]]:
+        """The line number and the wanted cells of each row that is not blank or a comment."""
+        pick, needed = itemgetter(*wanted), max(wanted) + 1
         lines = islice(Lines(self.file, limits.TABLE_LINE_CHARACTERS), self.header_lines, None)
         width = len(self.headings)
         reader = csv.reader(
-            ("" if _is_remark(line, self.separator) else line for line in lines),
+            ("" if _is_remark(text, self.separator) else text for text in lines),
             delimiter=self.separator,
             skipinitialspace=True,
         )
-        end = self.header_lines
+        line = end = self.header_lines
         try:
             for row in reader:
                 line, end = end + 1, self.header_lines + reader.line_num
@@ -106,16 +108,16 @@ class TextTable:
                 if not (row and (row[0].strip() or "".join(row).strip())):
                     continue
                 if len(row) >= needed:
-                    yield line, row
+                    yield line, pick(row)
                 elif any("".join(later).strip() for later in reader):
                     raise TonetrailError(
                         f"{self.file}, line {line}: only {len(row)} of {width} cells. Mend or delete the row."
                     )
                 else:  # The file was cut in its last row.
-                    yield line, [""] * needed
+                    yield line, [""] * len(wanted)
         except csv.Error:
             raise TonetrailError(
-                f"{self.file}, near line {end}: a quotation mark is never closed. Close or remove it."
+                f"{self.file}, near line {line}: a quotation mark is never closed. Close or remove it."
             ) from None
 
 
@@ -131,7 +133,7 @@ def find_table(file: File) -> TextTable | None:
                 while not headings[-1].text:
                     headings.pop()
                 below = [squash(cell) for cell in _split("".join(lines[number : number + 1]), separator)]
-                if sum(cell in UNITS for cell in below) >= 2:
+                if sum(cell in UNITS for cell in below) >= 2 or UNITS.issuperset(filter(None, below)):
                     units = chain(below, [""] * len(headings))
                     headings = [replace(h, unit=u or h.unit) for h, u in zip(headings, units, strict=False)]
                     number += 1
