@@ -74,7 +74,8 @@ def ideal_delays(site: Site, stream: Stream) -> tuple[np.ndarray, np.ndarray]:
 
 async def delays_when_live(site: Site, trial: Path) -> tuple[np.ndarray, float]:
     """Each position's time and its delay at an HTTP client, and the slowest answer for the page."""
-    source, rows, answers_s = Playback([trial], []), [], [0.0]
+    source, answers_s = Playback([trial], []), [0.0]
+    rows: list[tuple[float, float]] = []
 
     async def read_positions() -> None:
         async with client.get("/positions") as response:

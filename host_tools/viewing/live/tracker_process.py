@@ -15,6 +15,7 @@ from host_tools.site import Site
 from host_tools.track import Track
 
 _LENGTH = struct.Struct("<I")
+_UNSURVEYED = "No beacon has a position yet. Walk around the room, then run `tonetrail survey` on this trial."
 
 
 def _framed(value: Any) -> bytes:
@@ -80,6 +81,8 @@ def _serve() -> None:
         try:
             from host_tools.solving.tracker.live import LiveTracker
 
+            if not any(beacon.position for beacon in site.beacons):
+                raise TonetrailError(_UNSURVEYED)
             tracker = tracker or LiveTracker(site)
             answer = tracker.update(new), tracker.reason
         except TonetrailError as error:
