@@ -153,7 +153,10 @@ def _faults(rng: Rng, site: Site, room: Room, seconds: float = 26.0) -> Scene:
     )
     place_m = np.array([*rng.uniform(room.low_m[:2], room.high_m[:2]), room.high_m[2] - 0.1])
     foreign = Speaker("foreign", foreign_hz, place_m, np.array([0, 0, -1.0]), False, NOMINAL_LEVEL_DBFS - 8)
-    return replace(scene, speakers=(*speakers, foreign), clatter_per_s=1.0)
+    # A bad day all round: the barest walls, and more noise.
+    room = replace(scene.room, mirrored=0.77, scattered=0.27)
+    noise_dbfs = scene.noise_dbfs + 4
+    return replace(scene, room=room, speakers=(*speakers, foreign), noise_dbfs=noise_dbfs, clatter_per_s=1.0)
 
 
 def _survey(rng: Rng, site: Site, room: Room, seconds: float | None = None) -> Scene:
