@@ -4,23 +4,24 @@ import gc
 import time
 
 from beacon_fw.led import Led
+from receiver_fw.native import const
 from receiver_fw.wrist import control
 from receiver_fw.wrist.link import Link
 from receiver_fw.wrist.lsm6ds import Imu, find_imu, open_bus
 from receiver_fw.wrist.settings import Settings
-from receiver_fw.wrist.stream import Stream
+from receiver_fw.wrist.stream import Stream, open_stream
 
-_LISTEN_ALONE_MS = 30_000  # Running totals bridge a lost link this long; then the microphone goes off.
-_IDLE_NAP_MS = 40
-_LISTENING_NAP_MS = 4  # A short sleep spins with BLE's handlers locked out, so keep it short.
+_LISTEN_ALONE_MS = const(30_000)  # Running totals bridge a lost link this long; then the microphone goes off.
+_IDLE_NAP_MS = const(40)
+_LISTENING_NAP_MS = const(4)  # A short sleep spins with BLE's handlers locked out, so keep it short.
 
 # Sixteen slots, lowest bit first. The LED is mostly lit exactly when the microphone is on.
-_LED_SLOT_MS = 125
-_LED_IDLE = 0x0001
-_LED_FAULT = 0x0015
-_LED_STREAMING = 0xFFFF
-_LED_ALONE = 0xFFFE
-_LED_STRAINED = 0xFFFA
+_LED_SLOT_MS = const(125)
+_LED_IDLE = const(0x0001)
+_LED_FAULT = const(0x0015)
+_LED_STREAMING = const(0xFFFF)
+_LED_ALONE = const(0xFFFE)
+_LED_STRAINED = const(0xFFFA)
 
 
 class Wrist:
@@ -97,7 +98,7 @@ class Wrist:
             self._stop()
             self._look_for_imu()
             self._led.set(True)
-            self.stream = Stream(self._settings.board, self._imu, mode, carriers_hz)
+            self.stream = open_stream(self._settings.board, self._imu, mode, carriers_hz)
         self.link.subscribed = True
 
     def _stop(self) -> None:

@@ -14,7 +14,7 @@ from receiver_fw.wrist import control
 from receiver_fw.wrist.lsm6ds import find_imu, open_bus
 from receiver_fw.wrist.main import CPU_HZ
 from receiver_fw.wrist.settings import Settings
-from receiver_fw.wrist.stream import Stream
+from receiver_fw.wrist.stream import Stream, open_stream
 
 _SILENT_DBFS = -120.0
 _SPARE_MS = 1000  # For the microphone to settle, before we give up on it.
@@ -42,7 +42,7 @@ def check(carriers_hz: "list[float]", seconds: float = 2) -> dict:
     except OSError as error:
         report["imu"] = {"error": str(error)}
     try:
-        stream = Stream(settings.board, imu, "track", carriers_hz)
+        stream = open_stream(settings.board, imu, "track", carriers_hz)
     except control.Refusal as refusal:
         reasons = {
             control.NO_MEMORY: "there is too little memory",

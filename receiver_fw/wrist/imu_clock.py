@@ -4,16 +4,17 @@ Each look at the FIFO says that the newest reading was made within the last peri
 through those looks by recursive least squares. All values stay small integers on a 32-bit board.
 """
 
+from receiver_fw.native import const
 from receiver_fw.timing import SAMPLE_MASK, SAMPLE_RATE_HZ, samples_between
 
-_SHIFT = 12  # Names that end in _q12 are audio samples times 4096.
+_SHIFT = const(12)  # Names that end in _q12 are audio samples times 4096.
 _NOMINAL_PERIOD_Q12 = (SAMPLE_RATE_HZ << _SHIFT) * 3 // 625  # 208.3 Hz.
 _PERIOD_SPAN_Q12 = _NOMINAL_PERIOD_Q12 // 8  # Parts are a few percent off; more is a fault.
-_READINGS_PER_LOOK = 7  # One look an audio block.
-_MEMORY_LOOKS = 256  # 8 s: long enough to average the looks, short enough to follow a warming part.
-_PRIOR = 54  # Weighs the nominal period, good to 2%, against looks that are good to a period.
-_STRAY_PERIODS = 2  # A look further off the line than this was held up, or readings are missing.
-_FAR_SAMPLES = 100_000  # Keeps an error in range once it is scaled.
+_READINGS_PER_LOOK = const(7)  # One look an audio block.
+_MEMORY_LOOKS = const(256)  # 8 s: long enough to average the looks, short enough to follow a warming part.
+_PRIOR = const(54)  # Weighs the nominal period, good to 2%, against looks that are good to a period.
+_STRAY_PERIODS = const(2)  # A look further off the line than this was held up, or readings are missing.
+_FAR_SAMPLES = const(100_000)  # Keeps an error in range once it is scaled.
 
 
 class ImuClock:

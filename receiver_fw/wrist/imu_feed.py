@@ -1,5 +1,6 @@
 """Carries dated readings from the IMU's FIFO to the receiver, and brings the IMU back after a fault."""
 
+from receiver_fw.native import const
 from receiver_fw.receiver import Receiver
 from receiver_fw.wrist.imu_clock import ImuClock
 from receiver_fw.wrist.lsm6ds import OVERRUN, Imu
@@ -10,11 +11,11 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
 # A turn is one call of `drain`: an audio block, 32 ms.
-_SETTLE_TURNS = 4  # The gyroscope gives junk for its first 100 ms.
-_RETRY_TURNS = 16  # A dead bus may hold us up at each try.
-_TROUBLE_TURNS = 3  # This many bad turns in a row are a fault, not a glitch.
-_TURN_READINGS = 16  # A backlog is worked off in pieces, so that it cannot cost audio.
-_BRIDGED_READINGS = 3  # A hole of 15 ms is integrated across; a longer one is reported.
+_SETTLE_TURNS = const(4)  # The gyroscope gives junk for its first 100 ms.
+_RETRY_TURNS = const(16)  # A dead bus may hold us up at each try.
+_TROUBLE_TURNS = const(3)  # This many bad turns in a row are a fault, not a glitch.
+_TURN_READINGS = const(16)  # A backlog is worked off in pieces, so that it cannot cost audio.
+_BRIDGED_READINGS = const(3)  # A hole of 15 ms is integrated across; a longer one is reported.
 
 
 class ImuFeed:

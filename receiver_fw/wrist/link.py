@@ -7,6 +7,7 @@ import struct
 import bluetooth
 
 from receiver_fw.link_budget import usual_bytes_per_s
+from receiver_fw.native import const
 from receiver_fw.receiver import Receiver
 from receiver_fw.wrist import control, proofs
 from receiver_fw.wrist.gate import Gate
@@ -18,19 +19,20 @@ if TYPE_CHECKING:
 
 _CONNECT, _DISCONNECT, _WRITE, _MTU_EXCHANGED = 1, 2, 3, 21  # MicroPython's event numbers.
 _FLAG_READ, _FLAG_WRITE, _FLAG_NOTIFY = 0x02, 0x08, 0x10
-_FIRST_MTU = 23
-_PREFERRED_MTU = 247  # One radio packet, where the central has the data length extension.
-_ADVERTISE_US = 100_000
+_NOT_CONNECTED = const(-128)  # ENOTCONN, after NimBLE's 8-bit table of errors.
+_FIRST_MTU = const(23)
+_PREFERRED_MTU = const(247)  # One radio packet, where the central has the data length extension.
+_ADVERTISE_US = const(100_000)
 
-_PROVE_WITHIN_MS = 15_000  # Finding the service can take a slow host several seconds.
-_SILENCE_MS = 15_000  # An operating system may keep the connection of a program that has died.
-_FAREWELL_MS = 500  # For a barred central to read why.
-_RETRY_MS = 1000
+_PROVE_WITHIN_MS = const(15_000)  # Finding the service can take a slow host several seconds.
+_SILENCE_MS = const(15_000)  # An operating system may keep the connection of a program that has died.
+_FAREWELL_MS = const(500)  # For a barred central to read why.
+_RETRY_MS = const(1000)
 
 
 class Link:
     def __init__(self, name: str, key: "bytes | None") -> None:
-        # The handler runs on NimBLE's task, between any two bytecodes. It alone changes these three,
+        # The handler runs on NimBLE's task, between any two bytecodes. It sets these three,
         self._connection: int | None = None
         self._changes = 0
         self.mtu = _FIRST_MTU
@@ -117,7 +119,7 @@ class Link:
             except OSError as error:
                 if error.args[0] == errno.ENOMEM:
                     self.rate.refused()
-                else:  # A stale handle (-128): the central has gone, and the event may be yet to come.
+                else:  # A stale handle: the central has gone, and the event may be yet to come.
                     self._drop(connection)
                 return
             self.rate.sent(len(packet))
@@ -145,8 +147,8 @@ class Link:
         self._left_ms = _RETRY_MS
         try:
             known = self._ble.gap_disconnect(connection)
-        except OSError:
-            return
+        except OSError as error:
+            known = error.args[0] != _NOT_CONNECTED
         if not known:  # No event need follow, so play its part.
             self._on_event(_DISCONNECT, (connection,))
 

@@ -4,19 +4,23 @@ The radio's only sign is a full buffer. Between two moments when it was full, wh
 it sent: that is the link's capacity.
 """
 
-_FLOOR_BYTES_PER_S = 600  # Below this the stream is of no use, and packets are dropped instead.
-_SHARE_PERCENT = 80  # Of the capacity; the rest empties the buffers, and so brings the delay back down.
-_MEASURE_MS = 1000
-_FORGET_MS = 3000  # Buffers that were full once and not again met a passing fade.
-_BACK_OFF_MS = 50  # The spacing at which NimBLE is reported to keep its clients.
-_BURST_BYTES = 500  # Two full packets may go back to back.
+from receiver_fw.native import const
+
+_FLOOR_BYTES_PER_S = const(600)  # Below this the stream is of no use, and packets are dropped instead.
+_SHARE_PERCENT = const(
+    80
+)  # Of the capacity; the rest empties the buffers, and so brings the delay back down.
+_MEASURE_MS = const(1000)
+_FORGET_MS = const(3000)  # Buffers that were full once and not again met a passing fade.
+_BACK_OFF_MS = const(50)  # The spacing at which NimBLE is reported to keep its clients.
+_BURST_BYTES = const(500)  # Two full packets may go back to back.
 # A try at a higher rate that fails fills the buffers, which delays the stream by seconds: so after the
 # first, which tells a fade from a narrow link, they are rare.
-_FIRST_HOLD_MS = 10_000
-_LONG_HOLD_MS = 300_000
-_HEALED_MS = 60_000  # At the full rate for this long, the link has changed for the better.
-_CLIMB_MS = 2000
-_STEP_LIMIT_MS = 1000
+_FIRST_HOLD_MS = const(10_000)
+_LONG_HOLD_MS = const(300_000)
+_HEALED_MS = const(60_000)  # At the full rate for this long, the link has changed for the better.
+_CLIMB_MS = const(2000)
+_STEP_LIMIT_MS = const(1000)
 
 
 class LinkRate:

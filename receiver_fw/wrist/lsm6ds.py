@@ -5,6 +5,8 @@ from array import array
 
 import machine
 
+from receiver_fw.native import const
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -12,22 +14,22 @@ if TYPE_CHECKING:
 OVERRUN = -1
 
 _ADDRESSES = (0x6A, 0x6B)
-_BUS_HZ = 400_000
-_BUS_TIMEOUT_US = 2000
-_RESET_MS = 15
+_BUS_HZ = const(400_000)
+_BUS_TIMEOUT_US = const(2000)
+_RESET_MS = const(15)
 
-_FIFO_MODE = 0x0A
-_WHO_AM_I = 0x0F
-_CTRL1_XL = 0x10
-_CTRL2_G = 0x11
-_CTRL3_C = 0x12
-_FIFO_STATUS = 0x3A
+_FIFO_MODE = const(0x0A)
+_WHO_AM_I = const(0x0F)
+_CTRL1_XL = const(0x10)
+_CTRL2_G = const(0x11)
+_CTRL3_C = const(0x12)
+_FIFO_STATUS = const(0x3A)
 
-_SOFTWARE_RESET = 0x01
-_BLOCK_UPDATE_AND_INCREMENT = 0x44
-_208_HZ_AND_RANGE = 0x5C  # The same bits mean ±8 g in CTRL1_XL and ±2000 °/s in CTRL2_G.
-_BYPASS = 0x00
-_OVERRUN_BIT = 0x40
+_SOFTWARE_RESET = const(0x01)
+_BLOCK_UPDATE_AND_INCREMENT = const(0x44)
+_208_HZ_AND_RANGE = const(0x5C)  # The same bits mean ±8 g in CTRL1_XL and ±2000 °/s in CTRL2_G.
+_BYPASS = const(0x00)
+_OVERRUN_BIT = const(0x40)
 _ACCEL, _GYRO = 0, 3  # Places in a reading.
 
 

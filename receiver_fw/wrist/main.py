@@ -4,15 +4,16 @@ import time
 
 import machine
 
+from receiver_fw.native import const
 from receiver_fw.wrist.app import Wrist
 from receiver_fw.wrist.settings import Settings
 
 CPU_HZ = 240_000_000
 
-_WATCHDOG_MS = 8000  # Longer than building a receiver takes.
-_RESTART_MS = 2000
-_GREETING_MS = 2000
-_GREETINGS = 15  # Native USB comes up seconds after the program, and drops what was printed before.
+_WATCHDOG_MS = const(8000)  # Longer than building a receiver takes.
+_RESTART_MS = const(2000)
+_GREETING_MS = const(2000)
+_GREETINGS = const(15)  # Native USB comes up seconds after the program, and drops what was printed before.
 
 
 class _Watchdog:

@@ -9,29 +9,34 @@ from array import array
 
 import machine
 
+from receiver_fw.native import const
 from receiver_fw.timing import BLOCK_SAMPLES, SAMPLE_RATE_HZ
 from receiver_fw.wrist.i2s import open_port
 
 BLOCK_US = BLOCK_SAMPLES * 1000 // (SAMPLE_RATE_HZ // 1000)
+QUEUE_CHUNKS = 24  # 128 ms: a block's work and a slow garbage collection, in 48 kB outside the heap.
+SHORT_QUEUE_CHUNKS = 16  # For when that much memory is not to be had.
 
-_CHUNK_SAMPLES = 256  # One DMA buffer: sound arrives in these.
+_CHUNK_SAMPLES = const(256)  # One DMA buffer: sound arrives in these.
 _CHUNK_BYTES = 8 * _CHUNK_SAMPLES  # The hardware keeps two 32-bit slots, whatever we ask for.
 _CHUNKS_PER_BLOCK = BLOCK_SAMPLES // _CHUNK_SAMPLES
-_QUEUE_CHUNKS = 24  # 128 ms: a block's work and a slow garbage collection, in 48 kB outside the heap.
-_SHORT_QUEUE_CHUNKS = 16  # When that much memory is not to be had.
-_UNUSABLE_CHUNKS = 3  # One is being filled, ESP-IDF 5.5.2 starts dropping one early, and one is margin.
-_SETTLE_US = 100_000  # The microphones need up to 85 ms after their clock starts.
-_LATE_SAMPLES = 96  # Sound overdue by this much is lost; less is an error in timing the chunks.
-_NUDGE_US = 10  # Follows a slip of some hundred ppm between timer and sample clock, should there be one.
-_EDGE_POLL_US = 100
-_EDGE_POLLS = 80  # Over a chunk's time.
-_EDGE_DOUBT_US = 1000  # An edge seen later than this after the last look was not timed well enough.
+_UNUSABLE_CHUNKS = const(
+    3
+)  # One is being filled, ESP-IDF 5.5.2 starts dropping one early, and one is margin.
+_SETTLE_US = const(100_000)  # The microphones need up to 85 ms after their clock starts.
+_LATE_SAMPLES = const(96)  # Sound overdue by this much is lost; less is an error in timing the chunks.
+_NUDGE_US = const(
+    10
+)  # Follows a slip of some hundred ppm between timer and sample clock, should there be one.
+_EDGE_POLL_US = const(100)
+_EDGE_POLLS = const(80)  # Over a chunk's time.
+_EDGE_DOUBT_US = const(1000)  # An edge seen later than this after the last look was not timed well enough.
 
 
 class Microphone:
     """Listens from when it is made until `close`."""
 
-    def __init__(self, pins: dict) -> None:
+    def __init__(self, pins: dict, queue_chunks: int = QUEUE_CHUNKS) -> None:
         self.block = array("h", bytes(2 * BLOCK_SAMPLES))
         self.lost_blocks = 0  # The caller clears it.
         self.overruns = 0
@@ -40,14 +45,9 @@ class Microphone:
         self._tails = [whole[chunk * _CHUNK_SAMPLES :] for chunk in range(_CHUNKS_PER_BLOCK)]
         self._chunks = 0  # Read into this block; negative while the end of a spoilt one is thrown away.
         self._settled = False
-        chunks = _QUEUE_CHUNKS
-        try:
-            self._port = open_port(pins, machine.I2S.RX, chunks * _CHUNK_BYTES)
-        except OSError:
-            chunks = _SHORT_QUEUE_CHUNKS
-            self._port = open_port(pins, machine.I2S.RX, chunks * _CHUNK_BYTES)
+        self._port = open_port(pins, machine.I2S.RX, queue_chunks * _CHUNK_BYTES)
         self._block_start_us = time.ticks_us()
-        self._safe_backlog_samples = (chunks - _UNUSABLE_CHUNKS) * _CHUNK_SAMPLES
+        self._safe_backlog_samples = (queue_chunks - _UNUSABLE_CHUNKS) * _CHUNK_SAMPLES
 
     def close(self) -> None:
         self._port.deinit()
@@ -88,7 +88,7 @@ class Microphone:
 
     def _get_in_step(self) -> None:
         """Empties the queue and times the next chunk's arrival, which says which chunk it is."""
-        for _ in range(_QUEUE_CHUNKS):
+        for _ in range(QUEUE_CHUNKS):
             if not self._port.readinto(self.block):
                 break
         if not self._settled and time.ticks_diff(time.ticks_us(), self._block_start_us) < _SETTLE_US:

@@ -11,17 +11,33 @@ from receiver_fw.wrist import control
 from receiver_fw.wrist.i2s import open_port
 from receiver_fw.wrist.imu_feed import ImuFeed
 from receiver_fw.wrist.lsm6ds import Imu
-from receiver_fw.wrist.microphone import Microphone
+from receiver_fw.wrist.microphone import QUEUE_CHUNKS, SHORT_QUEUE_CHUNKS, Microphone
 from receiver_fw.wrist.shedding import Shedding
 
 _SPEAKER_BYTES = 16_384  # 170 ms.
 _COLLECT_BLOCKS = 32  # About a second.
 
 
-class Stream:
+def open_stream(board: dict, imu: "Imu | None", mode: str, carriers_hz: "list[float]") -> "Stream":
     """Raises `control.Refusal`, with everything off again, if it cannot start."""
+    try:
+        return Stream(board, imu, mode, carriers_hz)
+    except control.Refusal as refusal:
+        if refusal.args[0] not in (control.NO_MEMORY, control.NO_MICROPHONE):
+            raise
+    gc.collect()
+    return Stream(board, imu, mode, carriers_hz, SHORT_QUEUE_CHUNKS)
 
-    def __init__(self, board: dict, imu: "Imu | None", mode: str, carriers_hz: "list[float]") -> None:
+
+class Stream:
+    def __init__(
+        self,
+        board: dict,
+        imu: "Imu | None",
+        mode: str,
+        carriers_hz: "list[float]",
+        queue_chunks: int = QUEUE_CHUNKS,
+    ) -> None:
         if mode == "player" and not board.get("speaker"):
             raise control.Refusal(control.NO_SPEAKER)
         self.mode = mode
@@ -34,14 +50,16 @@ class Stream:
         self._link = 0, 0
         try:
             # Before the receiver: the heap grows into the same memory that the driver's buffers need.
-            self.microphone = Microphone(board["microphone"])
+            self.microphone = Microphone(board["microphone"], queue_chunks)
+        except MemoryError:
+            raise control.Refusal(control.NO_MEMORY)
         except (OSError, ValueError):
             raise control.Refusal(control.NO_MICROPHONE)
         try:
             self._build(board)
         except BaseException as error:
             self.close()
-            if isinstance(error, (MemoryError, OSError)):  # noqa: UP038
+            if isinstance(error, (MemoryError, OSError)):
                 raise control.Refusal(control.NO_MEMORY)
             raise
 
@@ -81,9 +99,11 @@ class Stream:
         return True
 
     def count_time(self, busy_us: int, elapsed_us: int) -> None:
-        if self.shedding.count(busy_us, elapsed_us):
-            self.receiver.load_percent = self.shedding.load_percent
-            self.receiver.set_shed_level(self.shedding.level)
+        shedding, level = self.shedding, self.shedding.level
+        shedding.count(busy_us, elapsed_us)
+        self.receiver.load_percent = shedding.load_percent
+        if shedding.level != level:
+            self.receiver.set_shed_level(shedding.level)
 
     def fit_link(self, mtu: int, bytes_per_s: int) -> None:
         if mtu != self._link[0] or bytes_per_s != self._link[1]:

@@ -1,4 +1,5 @@
 import asyncio
+import sys
 from contextlib import aclosing
 
 import pytest
@@ -176,6 +177,15 @@ def test_a_bad_request_is_refused_before_any_scan(options, message):
     with virtual_wrists({"left": VirtualWrist()}) as air, pytest.raises(TonetrailError, match=message):
         air.adapter_error = OSError("it scanned")
         gather(5, **options)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only BlueZ can be pointed away from a real adapter")
+def test_says_when_bluez_is_not_there(tmp_path, monkeypatch):
+    monkeypatch.setenv("TONETRAIL_CONFIG", str(tmp_path))
+    monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", f"unix:path={tmp_path / 'no-bus'}")
+    keys.save_key("left", keys.new_key())
+    with pytest.raises(TonetrailError, match="not available.*systemctl status bluetooth"):
+        gather(5)
 
 
 def test_never_guesses_which_wrist(tmp_path, monkeypatch):

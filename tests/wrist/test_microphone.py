@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support.virtual_wrist.rig import streaming, tones
+from receiver_fw.wrist import control
+from tests.support.virtual_wrist.rig import Rig, streaming, tones
 from tests.support.virtual_wrist.runtimes import Firmware, make_board
 
 PINS = {"i2s": 0, "sck": 7, "ws": 8, "sd": 9}
@@ -88,11 +89,14 @@ def test_follows_a_sample_clock_that_slips_against_the_timer(ppm):
 
 
 def test_makes_do_with_a_shorter_queue():
-    listener = Listener()
-    listener.board.dma_bytes = 40_000
-    listener.open().listen(0.5).board.clock.advance_us(90_000)
-    listener.listen(0.3)
-    assert (listener.misplaced, listener.microphone.overruns) == (0, 1)
+    rig = Rig().log_in()
+    rig.board.dma_bytes = 40_000
+    assert rig.start() == control.OK
+    for stall_us, overruns in [(55_000, 0), (90_000, 1)]:
+        rig.stream(0.5)
+        rig.board.clock.advance_us(stall_us)
+        rig.stream(0.3)
+        assert list(rig.features().gaps.cause) == ["audio"] * overruns
 
 
 def test_the_host_sees_an_overrun_as_a_gap_and_not_as_motion():

@@ -92,7 +92,7 @@ class Radio:
 
     def gap_disconnect(self, connection):
         if connection != self.handle:
-            return False
+            raise OSError(-128)
         self._hang_up()
         return True
 
