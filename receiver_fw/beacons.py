@@ -7,6 +7,7 @@ from receiver_fw.baseband import BasebandCoder
 from receiver_fw.frames import FrameWriter, put
 from receiver_fw.link_budget import LinkPlan
 from receiver_fw.pll import Pll
+from receiver_fw.protocol import BASEBAND, BASEBAND_BYTES, PHASE
 from receiver_fw.pulses import PulseFinder
 from receiver_fw.timing import BLOCK_TICKS
 
@@ -37,13 +38,16 @@ class Beacons:
     ) -> None:
         self.bank = front_end(carriers_hz)
         self._writer = writer
-        self._plls = [Pll(hz) for hz in carriers_hz]
-        self._finders = [PulseFinder() for _ in carriers_hz]
-        self._coders = [BasebandCoder() for _ in carriers_hz]
+        # A beacon's number, its bit in the masks below, its place in the front end's output, its stages.
+        self._each = [
+            (beacon, 1 << beacon, 2 * BLOCK_TICKS * beacon, Pll(hz), PulseFinder(), BasebandCoder())
+            for beacon, hz in enumerate(carriers_hz)
+        ]
         self._derotated = array("H", bytes(4 * BLOCK_TICKS))
         self._count = len(carriers_hz)
         # Bit masks of beacons: those followed, those whose baseband is sent, those whose coder is primed.
         self._followed = self._chosen = self._primed = 0
+        self._arrivals = 0  # and those with an arrival to send
         self._unsent_rows = 0
         self._blocks_to_choice = _FIRST_CHOICE_BLOCKS
         self._heard = False
@@ -56,27 +60,31 @@ class Beacons:
         self._choose()
 
     def process(self, block: bytes) -> None:
-        bank, writer, derotated = self.bank, self._writer, self._derotated
-        bank.process(block, self._followed)
-        for beacon in range(self._count):
-            if not self._followed >> beacon & 1:
+        # Locals, as this is the hottest bytecode of all.
+        bank, writer, derotated, pulses = self.bank, self._writer, self._derotated, self._pulses
+        followed, chosen, primed = self._followed, self._chosen, self._primed
+        bank.process(block, followed)
+        iq, shifts = bank.iq, bank.shifts
+        arrivals, hurry = 0, False
+        for beacon, bit, start, pll, finder, coder in self._each:
+            if not followed & bit:
                 continue
-            start, shift = 2 * BLOCK_TICKS * beacon, bank.shifts[beacon]
-            pll, finder = self._plls[beacon], self._finders[beacon]
-            pll.process(bank.iq, start, shift, finder.blanked, derotated)
-            if self._pulses:
-                finder.process(derotated, pll.amplitude, pll.gained_samples())
-            if self._chosen >> beacon & 1:
-                self._coders[beacon].take(bank.iq, start, shift)
-                if self._primed >> beacon & 1:
-                    at = writer.add(protocol.BASEBAND, protocol.BASEBAND_BYTES, beacon)
-                    self._coders[beacon].write(writer.frame, at)
-        self._primed = self._chosen
+            shift = shifts[beacon]
+            gained_samples = pll.process(iq, start, shift, finder.blanked, derotated)
+            if pulses and finder.process(derotated, pll.amplitude, gained_samples):
+                arrivals |= bit
+                hurry = hurry or finder.is_due()
+            if chosen & bit:
+                coder.take(iq, start, shift)
+                if primed & bit:
+                    at = writer.add(BASEBAND, BASEBAND_BYTES, beacon)
+                    coder.write(writer.frame, at)
+        self._primed, self._arrivals = chosen, arrivals
 
         self._unsent_rows += _ROWS_A_BLOCK
         if self._unsent_rows >= self._plan.row_step * self._plan.rows:
             self.flush()
-        elif self._a_pulse_cannot_wait():
+        elif hurry:
             self._send_pulses()
         self._blocks_to_choice -= 1
         if not self._blocks_to_choice:
@@ -89,34 +97,33 @@ class Beacons:
         self.flush()
         self.bank.skip(lost_blocks)
         self._primed = 0
-        for beacon in range(self._count):
-            self._plls[beacon].unlock()
-            self._finders[beacon].restart()
+        for _, _, _, pll, finder, _ in self._each:
+            pll.unlock()
+            finder.restart()
 
     def flush(self) -> None:
         """Sends the phase and the arrivals that have gathered."""
         writer, step = self._writer, self._plan.row_step
         rows = min(self._plan.rows, (self._unsent_rows + step - 1) // step)
         self._unsent_rows = 0
-        for beacon in range(self._count):
-            if rows and self._followed >> beacon & 1:
-                at = writer.add(protocol.PHASE, protocol.PHASE_BYTES + rows - 1, beacon, step << 4 | rows)
-                self._plls[beacon].write(writer.frame, at, step, rows)
+        followed = self._followed if rows else 0
+        size, layout, bend_shift = (
+            protocol.PHASE_BYTES + rows - 1,
+            step << 4 | rows,
+            protocol.bend_shift(step),
+        )
+        for beacon, bit, _, pll, _, _ in self._each:
+            if followed & bit:
+                at = writer.add(PHASE, size, beacon, layout)
+                pll.write(writer.frame, at, step, rows, bend_shift)
         self._send_pulses()
 
-    def _a_pulse_cannot_wait(self) -> bool:
-        for finder in self._finders:  # `any` would allocate a generator
-            if finder.strength and finder.is_due():
-                return True
-        return False
-
     def _send_pulses(self) -> None:
-        for beacon in range(self._count):
-            finder = self._finders[beacon]
-            if finder.strength and self._plls[beacon].familiar_blocks:
+        arrivals, self._arrivals = self._arrivals, 0
+        for beacon, bit, _, pll, finder, _ in self._each:
+            if arrivals & bit and (arrival := finder.take_arrival()) and pll.is_familiar():
                 at = self._writer.add(protocol.PULSES, protocol.PULSE_BYTES, beacon)
-                put(self._writer.frame, at, finder.age_samples | finder.strength << 16, protocol.PULSE_BYTES)
-            finder.strength = 0
+                put(self._writer.frame, at, arrival, protocol.PULSE_BYTES)
 
     def _choose(self) -> None:
         followed = self._best(self._most_followed, self._followed)
@@ -125,11 +132,11 @@ class Beacons:
         self._followed = followed
         everyone_fits = self._most_chosen == self._count
         self._chosen = self._best(self._most_chosen, self._chosen) if self._heard or everyone_fits else 0
-        for beacon in range(self._count):
-            if not followed >> beacon & 1:
-                self._plls[beacon].unlock()
-            if not (self._pulses and followed >> beacon & 1):
-                self._finders[beacon].restart()
+        for _, bit, _, pll, finder, _ in self._each:
+            if not followed & bit:
+                pll.unlock()
+            if not (self._pulses and followed & bit):
+                finder.restart()
 
     def _best(self, wanted: int, incumbents: int) -> int:
         if wanted >= self._count:
@@ -137,9 +144,10 @@ class Beacons:
         best = 0
         for _ in range(wanted):
             winner, highest = 0, -1
-            for beacon in range(self._count):
-                merit = self._plls[beacon].merit + (_LOYALTY if incumbents >> beacon & 1 else 0)
-                if merit > highest and not best >> beacon & 1:
-                    winner, highest = beacon, merit
-            best |= 1 << winner
+            for _, bit, _, pll, _, _ in self._each:
+                if not best & bit:
+                    merit = pll.merit() + (_LOYALTY if incumbents & bit else 0)
+                    if merit > highest:
+                        winner, highest = bit, merit
+            best |= winner
         return best

@@ -18,6 +18,13 @@ from receiver_fw.protocol import (
 _SLOTS = const(24)  # 1.2 s of a full link
 _CRC_POLYNOMIAL = const(0x1021)
 
+# The cursor: where writing stands in the open frame, and the sizes that it keeps to.
+_END = const(0)  # 0 while no frame is open
+_RECORD = const(1)  # where the last record starts; 0 before the first
+_AGE_BLOCKS = const(2)
+_ROOM = const(3)
+_RECORD_HEADER = const(4)
+
 
 def _crc_of_byte(byte: int) -> int:
     crc = byte << 8
@@ -38,7 +45,38 @@ def _append_crc(frame: ptr8, length: int, crc: int) -> object:
     frame[length + 1] = crc >> 8
 
 
-def put(frame: bytearray, at: int, value: int, size: int) -> None:
+@micropython.viper
+def _make_room(frame: ptr8, cursor: ptr8, kind: int, size: int, beacon: int, layout: int) -> int:
+    """As `FrameWriter.add`, but 0 if the item needs a new frame."""
+    at = cursor[_END]
+    record = cursor[_RECORD]
+    tag = kind << 4 | cursor[_AGE_BLOCKS]
+    if at == 0:
+        return 0
+    joins = (
+        record > 0
+        and frame[record] == tag
+        and (beacon < 0 or frame[record + 2] >> beacon == 0)
+        and (layout < 0 or frame[record + 3] == layout)
+    )
+    if not joins:
+        record = at
+        at += cursor[_RECORD_HEADER] + int(beacon >= 0) + int(layout >= 0)
+    if at + size > cursor[_ROOM]:
+        return 0
+    frame[record] = tag
+    frame[record + 1] = at + size - record - cursor[_RECORD_HEADER]
+    if beacon >= 0:
+        frame[record + 2] = (frame[record + 2] if joins else 0) | 1 << beacon
+    if layout >= 0:
+        frame[record + 3] = layout
+    cursor[_RECORD] = record
+    cursor[_END] = at + size
+    return at
+
+
+@micropython.viper
+def put(frame: ptr8, at: int, value: int, size: int) -> object:
     """Stores a little-endian integer, in two's complement if it is negative."""
     for index in range(at, at + size):
         frame[index] = value & 255
@@ -58,10 +96,9 @@ class FrameWriter:
         self._packet = memoryview(bytearray(MAX_PACKET_BYTES))
         self._boot_id = boot_id
         self._sequence = self._audio_breaks = self._imu_breaks = 0
-        self._end = 0  # of the open frame; 0 while none is open
-        self._age_blocks = 0
-        self._record = 0  # where the last record starts
-        self._part_bytes = self._room = self._patience_blocks = 0
+        self._cursor = bytearray(_RECORD_HEADER + 1)
+        self._cursor[_RECORD_HEADER] = RECORD_HEADER_BYTES
+        self._part_bytes = self._patience_blocks = 0
 
     def resize(self, packet_bytes: int, frame_bytes: int, patience_blocks: int) -> None:
         """A frame is sent when it is full, or has been open for `patience_blocks`."""
@@ -70,44 +107,25 @@ class FrameWriter:
             while self._waiting and (self._part or packet_bytes - 1 < self._part_bytes):
                 self._drop_oldest()
         self._part_bytes = packet_bytes - 1
-        self._room = frame_bytes - CRC_BYTES
+        self._cursor[_ROOM] = frame_bytes - CRC_BYTES
         self._patience_blocks = patience_blocks
 
     def add(self, kind: int, size: int, beacon: int = -1, layout: int = -1) -> int:
         """Where to write an item. It joins the last record if it can; beacons must come in order."""
-        frame, at, record = self.frame, self._end, self._record
-        if not (
-            at > HEADER_BYTES
-            and frame[record] == kind << 4 | self._age_blocks
-            and at + size <= self._room
-            and (beacon < 0 or frame[record + 2] >> beacon == 0)
-            and (layout < 0 or frame[record + 3] == layout)
-        ):
-            head = RECORD_HEADER_BYTES + (beacon >= 0) + (layout >= 0)
-            if at + head + size > self._room:
-                self.close()
-            if not self._end:
-                self._open()
-            frame = self.frame
-            record = self._record = self._end
-            frame[record] = kind << 4 | self._age_blocks
-            if beacon >= 0:
-                frame[record + 2] = 0
-            if layout >= 0:
-                frame[record + 3] = layout
-            at = record + head
-        if beacon >= 0:
-            frame[record + 2] |= 1 << beacon
-        self._end = at + size
-        frame[record + 1] = at + size - record - RECORD_HEADER_BYTES
+        at = _make_room(self.frame, self._cursor, kind, size, beacon, layout)
+        if not at:
+            self.close()
+            self._open()
+            at = _make_room(self.frame, self._cursor, kind, size, beacon, layout)
         return at
 
     def next_block(self) -> None:
         self.block = (self.block + 1) & BLOCK_MASK
-        self._age_blocks += 1
+        if self._cursor[_END]:
+            self._cursor[_AGE_BLOCKS] += 1
 
     def close_if_due(self) -> None:
-        if self._age_blocks >= self._patience_blocks:
+        if self._cursor[_AGE_BLOCKS] >= self._patience_blocks:
             self.close()
 
     def break_audio(self, lost_blocks: int) -> None:
@@ -124,11 +142,13 @@ class FrameWriter:
         self._open()
 
     def close(self) -> None:
-        if not self._end:
+        cursor = self._cursor
+        end = cursor[_END]
+        if not end:
             return
-        _append_crc(self.frame, self._end, CRC_START)
-        self._lengths[(self._oldest + self._waiting) % _SLOTS] = self._end + CRC_BYTES
-        self._end = 0
+        _append_crc(self.frame, end, CRC_START)
+        self._lengths[(self._oldest + self._waiting) % _SLOTS] = end + CRC_BYTES
+        cursor[_END] = cursor[_AGE_BLOCKS] = 0
         self._waiting += 1
         if self._waiting == _SLOTS:
             self._drop_oldest()
@@ -165,5 +185,5 @@ class FrameWriter:
         put(frame, 3, self.block, 3)
         frame[6] = self._imu_breaks << 4 | self._audio_breaks
         self._sequence = (self._sequence + 1) & 255
-        self._end = HEADER_BYTES
-        self._age_blocks = 0
+        self._cursor[_END] = HEADER_BYTES
+        self._cursor[_RECORD] = 0

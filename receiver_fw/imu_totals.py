@@ -56,6 +56,16 @@ def _multiply(state: ptr32, left: int, right: int, out: int) -> object:
 
 
 @micropython.viper
+def _note_reading(state: ptr32, ax: int, ay: int, az: int, gx: int, gy: int, gz: int) -> object:
+    state[_READING] = ax + _COUNT_BIAS
+    state[_READING + 1] = ay + _COUNT_BIAS
+    state[_READING + 2] = az + _COUNT_BIAS
+    state[_READING + 3] = gx + _COUNT_BIAS
+    state[_READING + 4] = gy + _COUNT_BIAS
+    state[_READING + 5] = gz + _COUNT_BIAS
+
+
+@micropython.viper
 def _prepare_turn(state: ptr32, samples: int) -> object:
     """Makes the factor this step's rotation, scaled to bring the attitude's length back to 1."""
     square = 0
@@ -99,6 +109,12 @@ def _accumulate(state: ptr32, samples: int) -> object:
 
 
 @micropython.viper
+def _forget_sums(state: ptr32) -> object:
+    for at in range(_SUMS, _SUMS + 7):
+        state[at] = 0
+
+
+@micropython.viper
 def _write(state: ptr32, frame: ptr8, at: int, time: int) -> object:
     """The time, the attitude without its largest part (which the others imply), and the velocity."""
     largest = 0
@@ -132,12 +148,7 @@ class ImuIntegrator:
         state = self._state
         if samples > _MAX_STEP_SAMPLES:
             samples = self._approach(samples, (ax, ay, az, gx, gy, gz))
-        state[_READING] = ax + _COUNT_BIAS
-        state[_READING + 1] = ay + _COUNT_BIAS
-        state[_READING + 2] = az + _COUNT_BIAS
-        state[_READING + 3] = gx + _COUNT_BIAS
-        state[_READING + 4] = gy + _COUNT_BIAS
-        state[_READING + 5] = gz + _COUNT_BIAS
+        _note_reading(state, ax, ay, az, gx, gy, gz)
         _prepare_turn(state, samples)
         _multiply(state, _ATTITUDE, _FACTOR, _ATTITUDE)
         _prepare_force(state)
@@ -162,8 +173,7 @@ class ImuIntegrator:
         return self._state[_SUMS + axis] // self._state[_SUMS + 6] - _COUNT_BIAS
 
     def forget_means(self) -> None:
-        for at in range(_SUMS, _SUMS + 7):
-            self._state[at] = 0
+        _forget_sums(self._state)
 
     def write(self, frame: bytearray, at: int, time: int) -> None:
         _write(self._state, frame, at, time)

@@ -11,6 +11,7 @@ _LONGEST_PAUSE_SAMPLES = SAMPLE_RATE_HZ // 4  # readings further apart are not i
 _GAIT_SAMPLES = 2450  # eleven readings at 208 Hz: gait needs no more than 19 Hz
 _MAX_TIME_UNITS = 8191
 # Times are rounded before they are integrated, so that a total belongs exactly to its time stamp.
+_HALF_UNIT_SAMPLES = protocol.IMU_TIME_UNIT_SAMPLES // 2
 _TIME_MASK = SAMPLE_MASK - (protocol.IMU_TIME_UNIT_SAMPLES - 1)
 
 
@@ -21,41 +22,46 @@ class Motion:
         self._integrator = ImuIntegrator()
         self._gait = Gait(self._send_step, self._send_swing)
         self._last_sample = -1
-        self._broken = False
+        self._broken = True  # the next reading starts a run
         self._wait_samples = self._gait_samples = self._lead_samples = 0
 
     def skip(self) -> None:
-        self._broken = self._last_sample >= 0
+        self._broken = True
 
     def push(self, now: int, sample: int, ax: int, ay: int, az: int, gx: int, gy: int, gz: int) -> None:
         """Takes a reading made at `sample`, while the audio clock reads `now`."""
-        sample = ((sample & SAMPLE_MASK) + protocol.IMU_TIME_UNIT_SAMPLES // 2) & _TIME_MASK
-        step = samples_between(sample, self._last_sample)
-        integrator, writer = self._integrator, self._writer
-        if self._last_sample < 0 or self._broken or abs(step) > _LONGEST_PAUSE_SAMPLES:
-            if self._last_sample >= 0:
-                writer.break_imu()
-                self._gait.reset()
-            self._broken = False
-            step = self._wait_samples = self._gait_samples = 0
-            integrator.forget_means()
-        elif step <= 0:
-            return
+        sample = ((sample & SAMPLE_MASK) + _HALF_UNIT_SAMPLES) & _TIME_MASK
+        step = (sample - self._last_sample) & SAMPLE_MASK
+        integrator = self._integrator
+        if self._broken or not 0 < step <= _LONGEST_PAUSE_SAMPLES:
+            if not self._broken and -step & SAMPLE_MASK <= _LONGEST_PAUSE_SAMPLES:
+                return  # no later than the last
+            self._restart()
+            step = 0
         self._last_sample = sample
-        self._lead_samples = samples_between(sample, now)
         integrator.advance(step, ax, ay, az, gx, gy, gz)
 
-        self._wait_samples -= step
-        if self._wait_samples <= 0:
-            self._wait_samples = max(0, self._wait_samples + self.interval_samples)
-            time = self._lead_samples // protocol.IMU_TIME_UNIT_SAMPLES
-            if abs(time) <= _MAX_TIME_UNITS:
-                at = writer.add(protocol.IMU, protocol.IMU_BYTES)
-                integrator.write(writer.frame, at, time)
+        self._wait_samples = wait_samples = self._wait_samples - step
+        if wait_samples <= 0:
+            wait_samples += self.interval_samples
+            self._wait_samples = wait_samples if wait_samples > 0 else 0
+            time = samples_between(sample, now) // protocol.IMU_TIME_UNIT_SAMPLES
+            if -_MAX_TIME_UNITS <= time <= _MAX_TIME_UNITS:
+                at = self._writer.add(protocol.IMU, protocol.IMU_BYTES)
+                integrator.write(self._writer.frame, at, time)
 
-        self._gait_samples += step
-        if self._gait_samples >= _GAIT_SAMPLES:
+        self._gait_samples = gait_samples = self._gait_samples + step
+        if gait_samples >= _GAIT_SAMPLES:
+            self._lead_samples = samples_between(sample, now)
             self._feed_gait()
+
+    def _restart(self) -> None:
+        if self._last_sample >= 0:
+            self._writer.break_imu()
+            self._gait.reset()
+        self._broken = False
+        self._wait_samples = self._gait_samples = 0
+        self._integrator.forget_means()
 
     def _feed_gait(self) -> None:
         mean = self._integrator.mean

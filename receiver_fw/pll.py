@@ -10,7 +10,6 @@ from receiver_fw.protocol import (
     EXACT_AGE_BLOCKS,
     LEVEL_FULL_SCALE,
     SNR_ZERO,
-    bend_shift,
 )
 from receiver_fw.timing import TICK_RATE_HZ
 
@@ -31,7 +30,7 @@ _CLEAR_RAD_S = const(170)
 _FAINT_SNR = const(5)  # 4 dB, in the protocol's logarithmic units
 _CLEAR_SNR = const(14)  # 10.5 dB
 
-# The loop's state.
+# The loop's state is an array, since viper reads that some twenty times faster than attributes.
 _PHASE = const(0)
 _FREQUENCY = const(1)
 _LEVEL = const(2)  # of the last block, in the protocol's logarithmic units
@@ -39,8 +38,21 @@ _NOISE = const(3)  # the same, but relative to the level and biased
 _ECHO_REAL = const(4)  # the band times itself two ticks earlier, whose angle is its frequency
 _ECHO_IMAGINARY = const(5)
 _ERROR = const(6)  # the recent phase error, which the loop coasts on through a pulse
-_NEXT_ROW = const(7)
-_ROWS = const(8)  # a ring of the phase at every eighth tick
+_AMPLITUDE = const(7)
+_BLOCK_COHERENCE = const(8)  # of the last block
+_COHERENCE = const(9)  # smoothed
+_NOISE_FLOOR = const(10)  # smoothed; 16 a logarithmic unit
+_MERIT = const(11)
+_AGE = const(12)  # of the lock, in blocks; 0 while there is none
+_FAMILIAR = const(13)  # counts down from the last lock
+_STEADY = const(14)  # blocks of a tone that is not yet locked
+_LOUDEST = const(15)  # its highest level
+_SPRINT = const(16)  # blocks over the speed limit
+_LIMIT = const(17)  # that limit, as a frequency
+_SAMPLE_A_BLOCK = const(18)  # the Doppler that gains half a sample in a block
+_NEXT_ROW = const(19)
+_ROWS = const(20)  # a ring of the phase at every eighth tick
+_BIASED = (_FREQUENCY, _ECHO_REAL, _ECHO_IMAGINARY, _ERROR, _BLOCK_COHERENCE, _COHERENCE, _NOISE_FLOOR)
 _ROW_MASK = const(63)
 
 _SLIP_COHERENCE = const(64)  # a block under this may hide a lost cycle
@@ -67,6 +79,9 @@ def _log_amplitude(power: int) -> int:
     """Eighths of an octave: 4 log2(power), rounded."""
     log = 16
     power = power | 1
+    while power >= 1024:
+        power >>= 6
+        log += 24
     while power >= 32:
         power >>= 1
         log += 4
@@ -78,7 +93,7 @@ def _log_amplitude(power: int) -> int:
 
 @micropython.viper
 def _measure(state: ptr32, iq: ptr16, start: int, shift: int) -> int:
-    """Notes the block's level, and returns its RMS."""
+    """Notes the block's level and amplitude, and returns its RMS."""
     power = 0
     for at in range(start, start + 48):
         value = iq[at] - _IQ_BIAS
@@ -90,12 +105,19 @@ def _measure(state: ptr32, iq: ptr16, start: int, shift: int) -> int:
     while better < rms and better > 16:
         rms = better
         better = (rms + power // rms) >> 1
+    state[_AMPLITUDE] = rms >> (shift - 12) if shift > 12 else rms << (12 - shift)
     return rms
 
 
 @micropython.viper
-def _follow(state: ptr32, iq: ptr16, derotated: ptr16, start: int, rms: int, rad_s: int, blanked: int) -> int:
-    """Runs the loop over a block. Returns the coherence: the share of the band that it follows."""
+def _follow(iq: ptr16, derotated: ptr16, start: int, state: ptr32, rms: int, blanked: int) -> bool:
+    """Runs the loop over a block, and notes the share of the band that it follows. True if it is lost."""
+    snr = state[_LEVEL] - ((state[_NOISE_FLOOR] - _BIAS) >> 4)
+    rad_s = _USUAL_RAD_S
+    if snr >= _CLEAR_SNR:
+        rad_s = _CLEAR_RAD_S
+    elif snr < _FAINT_SNR and state[_AGE] > 0:
+        rad_s = _FAINT_RAD_S
     sine = ptr16(_SINE)
     gain = (_ONE << 14) // rms
     proportional = (rad_s * 190) >> 5
@@ -109,8 +131,9 @@ def _follow(state: ptr32, iq: ptr16, derotated: ptr16, start: int, rms: int, rad
     last_x = 0
     last_y = 0
     for at in range(0, 48, 2):
-        i = iq[start + at] - _IQ_BIAS
-        q = iq[start + at + 1] - _IQ_BIAS
+        i = iq[start] - _IQ_BIAS
+        q = iq[start + 1] - _IQ_BIAS
+        start += 2
         step = (phase >> 6) & 255
         sin = sine[step] - 4096
         cos = sine[step + 64] - 4096
@@ -147,12 +170,19 @@ def _follow(state: ptr32, iq: ptr16, derotated: ptr16, start: int, rms: int, rad
     state[_ERROR] = error + _BIAS
     # In this band, the step from one tick to the next has the power of the noise and none of the tone.
     state[_NOISE] = int(_log_amplitude(roughness // (heard - 1)))
-    return in_phase // heard
+    coherence = in_phase // heard
+    state[_BLOCK_COHERENCE] = coherence + _BIAS
+    if coherence < _SLIP_COHERENCE and state[_COHERENCE] - _BIAS < _HOLD_COHERENCE:
+        return True
+    state[_ECHO_REAL] = _BIAS
+    state[_ECHO_IMAGINARY] = _BIAS
+    return False
 
 
 @micropython.viper
-def _acquire(state: ptr32, iq: ptr16, start: int, rms: int, limit: int) -> object:
-    """Moves a loop that has lost its tone to the band's own frequency, if that is under `limit`."""
+def _acquire(state: ptr32, iq: ptr16, start: int, rms: int) -> object:
+    """Moves a loop that has lost its tone to the band's own frequency, if that is under the limit."""
+    limit = _MAX_FREQUENCY if state[_SPRINT] else state[_LIMIT]
     real = 0
     imaginary = 0
     for at in range(start + 4, start + 48, 2):
@@ -187,6 +217,76 @@ def _acquire(state: ptr32, iq: ptr16, start: int, rms: int, limit: int) -> objec
 
 
 @micropython.viper
+def _judge(state: ptr32) -> int:
+    """Gains or loses the lock, and follows the noise. Returns what `Pll.process` does."""
+    level = state[_LEVEL]
+    age = state[_AGE]
+    coherence = state[_BLOCK_COHERENCE] - _BIAS
+    state[_COHERENCE] = state[_COHERENCE] + ((state[_BLOCK_COHERENCE] - state[_COHERENCE]) >> 2)
+    smoothed = state[_COHERENCE] - _BIAS
+    frequency = state[_FREQUENCY] - _BIAS
+    too_fast = frequency > state[_LIMIT] or frequency + state[_LIMIT] < 0
+    # Only a tone that was locked as it passed the speed limit may be followed beyond it, for a while.
+    if age:
+        state[_FAMILIAR] = _FAMILIAR_BLOCKS
+        state[_SPRINT] = state[_SPRINT] + 1 if too_fast else 0
+    else:
+        if state[_FAMILIAR]:
+            state[_FAMILIAR] = state[_FAMILIAR] - 1
+        if state[_FAMILIAR] < _FAMILIAR_BLOCKS - _STUMBLE_BLOCKS:
+            state[_SPRINT] = 0
+    foreign = too_fast and (state[_SPRINT] == 0 or state[_SPRINT] >= _SPRINT_BLOCKS)
+
+    if foreign or coherence < _SLIP_COHERENCE or level < int(_QUIETEST_LEVEL):
+        lost = True
+    elif age:
+        if age < int(_MAX_AGE_BLOCKS):
+            age += 1
+        faded = coherence < _LOCK_COHERENCE and level + _LOCK_MERIT + _SUDDEN < state[_MERIT] >> 4
+        lost = faded or smoothed < _HOLD_COHERENCE
+    else:
+        if level > state[_LOUDEST] + _SUDDEN:
+            state[_STEADY] = 0
+        if state[_STEADY] < _FIRST_LOCK_BLOCKS:
+            state[_STEADY] = state[_STEADY] + 1
+        if level > state[_LOUDEST]:
+            state[_LOUDEST] = level
+        lost = level < state[_LOUDEST] - _RING_DOWN and state[_FAMILIAR] == 0
+        needed = _RELOCK_BLOCKS if state[_FAMILIAR] else _FIRST_LOCK_BLOCKS
+        if state[_STEADY] >= needed and smoothed >= _LOCK_COHERENCE:
+            age = 1
+    if lost:
+        age = 0
+        state[_STEADY] = 0
+        state[_LOUDEST] = 0
+    state[_AGE] = age
+
+    # Pulses roughen three blocks in eight, so the noise is followed down quickly and up slowly.
+    rise = ((state[_NOISE] + level - 64) << 4) - (state[_NOISE_FLOOR] - _BIAS)
+    if rise <= 0:
+        rise >>= 1
+    elif age:
+        rise = rise >> 1 if rise < 32 else 16
+    state[_NOISE_FLOOR] = state[_NOISE_FLOOR] + rise
+    if age:
+        level += _LOCK_MERIT
+    state[_MERIT] = state[_MERIT] + (((level << 4) - state[_MERIT]) >> 3)
+    return (frequency // state[_SAMPLE_A_BLOCK] + 1) >> 1 if age else 0
+
+
+@micropython.viper
+def _write_quality(state: ptr32, frame: ptr8, at: int) -> object:
+    """The lock's age, the signal-to-noise ratio and the level."""
+    age = state[_AGE]
+    exact = int(EXACT_AGE_BLOCKS)
+    frame[at] = exact + (age - exact) // int(COARSE_AGE_BLOCKS) if age > exact else age
+    level = state[_LEVEL]
+    snr = int(SNR_ZERO) + level - ((state[_NOISE_FLOOR] - _BIAS) >> 4)
+    frame[at + 1] = 0 if snr < 0 else 255 if snr > 255 else snr
+    frame[at + 2] = 255 if level > 255 else level
+
+
+@micropython.viper
 def _write_rows(state: ptr32, frame: ptr8, at: int, row_step: int, rows: int, shift: int) -> object:
     """The newest phase and the Doppler, and each earlier row as a bend away from the line so far."""
     row = state[_NEXT_ROW] - 1
@@ -213,87 +313,38 @@ def _write_rows(state: ptr32, frame: ptr8, at: int, row_step: int, rows: int, sh
 
 class Pll:
     def __init__(self, carrier_hz: int) -> None:
-        self.age_blocks = 0  # of the lock; 0 while there is none
-        self.familiar_blocks = 0  # counts down from the last lock
         self.amplitude = 0  # the last block's RMS, in 1024ths of an audio count
-        self.merit = 0  # the level, smoothed and favouring a lock; 16 a logarithmic unit
-        self._state = array("i", [0] * (_ROWS + _ROW_MASK + 1))
-        for signed in (_FREQUENCY, _ECHO_REAL, _ECHO_IMAGINARY, _ERROR):
-            self._state[signed] = _BIAS
-        self._limit = int(carrier_hz * _SPEED_LIMIT / TICK_RATE_HZ * _CYCLE_A_TICK)
-        self._sample_a_block = carrier_hz * 233 // 128  # the Doppler that gains half a sample in a block
-        self._coherence = self._steady_blocks = self._sprint_blocks = self._loudest = 0
-        self._noise = 0  # 16 a logarithmic unit
+        state = self._state = array("i", bytes(4 * (_ROWS + _ROW_MASK + 1)))
+        for signed in _BIASED:
+            state[signed] = _BIAS
+        state[_LIMIT] = int(carrier_hz * _SPEED_LIMIT / TICK_RATE_HZ * _CYCLE_A_TICK)
+        state[_SAMPLE_A_BLOCK] = carrier_hz * 233 // 128
 
-    def process(
-        self, iq: "array[int]", start: int, shift: int, blanked: int, derotated: "array[int]"
-    ) -> None:
+    def process(self, iq: "array[int]", start: int, shift: int, blanked: int, derotated: "array[int]") -> int:
         """Follows the block at `iq[start]`, and leaves it in `derotated` with the loop's phase removed.
 
         `blanked` has a bit for each tick in a ranging pulse, which would kick the loop.
+        Returns how many samples sooner, after each block, the beacon's sound arrives.
         """
         state = self._state
         rms = _measure(state, iq, start, shift)
-        self.amplitude = rms >> (shift - 12) if shift > 12 else rms << (12 - shift)
-        level = state[_LEVEL]
-        snr = level - (self._noise >> 4)
-        rad_s = _USUAL_RAD_S
-        if snr >= _CLEAR_SNR:
-            rad_s = _CLEAR_RAD_S
-        elif snr < _FAINT_SNR and self.age_blocks:
-            rad_s = _FAINT_RAD_S
-        coherence = _follow(state, iq, derotated, start, rms, rad_s, blanked)
-        if coherence < _SLIP_COHERENCE and self._coherence < _HOLD_COHERENCE:
-            _acquire(state, iq, start, rms, _MAX_FREQUENCY if self._sprint_blocks else self._limit)
-        else:
-            state[_ECHO_REAL] = state[_ECHO_IMAGINARY] = _BIAS
-        self._judge(coherence, level, abs(state[_FREQUENCY] - _BIAS) > self._limit)
+        self.amplitude = state[_AMPLITUDE]
+        if _follow(iq, derotated, start, state, rms, blanked):
+            _acquire(state, iq, start, rms)
+        return _judge(state)
 
-        # Pulses roughen three blocks in eight, so the noise is followed down quickly and up slowly.
-        rise = ((state[_NOISE] + level - 64) << 4) - self._noise
-        self._noise += (min(rise, 32) >> 1 if self.age_blocks else rise) if rise > 0 else rise >> 1
-        self.merit += (((level + (_LOCK_MERIT if self.age_blocks else 0)) << 4) - self.merit) >> 3
+    def merit(self) -> int:
+        """The level, smoothed and favouring a lock; 16 a logarithmic unit."""
+        return self._state[_MERIT]
 
-    def _judge(self, coherence: int, level: int, too_fast: bool) -> None:
-        self._coherence += (coherence - self._coherence) >> 2
-        self.familiar_blocks = _FAMILIAR_BLOCKS if self.age_blocks else max(0, self.familiar_blocks - 1)
-        # Only a tone that was locked as it passed the speed limit may be followed beyond it, for a while.
-        if self.age_blocks:
-            self._sprint_blocks = self._sprint_blocks + 1 if too_fast else 0
-        elif self.familiar_blocks < _FAMILIAR_BLOCKS - _STUMBLE_BLOCKS:
-            self._sprint_blocks = 0
-        foreign = too_fast and not 0 < self._sprint_blocks < _SPRINT_BLOCKS
-
-        if foreign or coherence < _SLIP_COHERENCE or level < _QUIETEST_LEVEL:
-            self.unlock()
-        elif self.age_blocks:
-            self.age_blocks = min(self.age_blocks + 1, _MAX_AGE_BLOCKS)
-            faded = coherence < _LOCK_COHERENCE and level + _LOCK_MERIT + _SUDDEN < self.merit >> 4
-            if faded or self._coherence < _HOLD_COHERENCE:
-                self.unlock()
-        else:
-            if level > self._loudest + _SUDDEN:
-                self._steady_blocks = 0
-            self._steady_blocks = min(self._steady_blocks + 1, _FIRST_LOCK_BLOCKS)
-            self._loudest = max(self._loudest, level)
-            needed = _RELOCK_BLOCKS if self.familiar_blocks else _FIRST_LOCK_BLOCKS
-            if level < self._loudest - _RING_DOWN and not self.familiar_blocks:
-                self.unlock()
-            elif self._steady_blocks >= needed and self._coherence >= _LOCK_COHERENCE:
-                self.age_blocks = 1
-
-    def gained_samples(self) -> int:
-        """How much sooner, after each block, the beacon's sound arrives."""
-        return ((self._state[_FREQUENCY] - _BIAS) // self._sample_a_block + 1) >> 1 if self.age_blocks else 0
+    def is_familiar(self) -> bool:
+        """Whether it has had a lock lately."""
+        return self._state[_FAMILIAR] > 0
 
     def unlock(self) -> None:
-        self.age_blocks = self._steady_blocks = self._loudest = 0
+        state = self._state
+        state[_AGE] = state[_STEADY] = state[_LOUDEST] = 0
 
-    def write(self, frame: bytearray, at: int, row_step: int, rows: int) -> None:
-        _write_rows(self._state, frame, at, row_step, rows, bend_shift(row_step))
-        age, level = self.age_blocks, self._state[_LEVEL]
-        if age > EXACT_AGE_BLOCKS:
-            age = EXACT_AGE_BLOCKS + (age - EXACT_AGE_BLOCKS) // COARSE_AGE_BLOCKS
-        frame[at + 4] = age
-        frame[at + 5] = max(0, min(255, SNR_ZERO + level - (self._noise >> 4)))
-        frame[at + 6] = min(255, level)
+    def write(self, frame: bytearray, at: int, row_step: int, rows: int, bend_shift: int) -> None:
+        _write_rows(self._state, frame, at, row_step, rows, bend_shift)
+        _write_quality(self._state, frame, at + 4)

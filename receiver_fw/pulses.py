@@ -5,7 +5,6 @@ from array import array
 
 from beacon_fw.waveform import PERIOD_SAMPLES, PULSE_SAMPLES, PULSE_START_SAMPLES
 from receiver_fw.native import const, micropython, ptr16, ptr32
-from receiver_fw.timing import BLOCK_SAMPLES, BLOCK_TICKS, TICK_SAMPLES
 
 # In ticks, the period is 187.5 and its pulses start 22.5 apart.
 _PERIOD = const(188)
@@ -29,18 +28,43 @@ _BLANK_SAMPLES = _BLANK_BEFORE_SAMPLES + PULSE_SAMPLES + 120
 _SPACING_SAMPLES = PULSE_START_SAMPLES[1] - PULSE_START_SAMPLES[0]
 _FORESIGHT_BLOCKS = const(48)  # how long one arrival foretells the next ones
 
-# The filter's state, and what a search found.
+# The state is an array, since viper reads that some twenty times faster than attributes.
 _MEAN_X = const(0)
 _MEAN_Y = const(1)
 _LAST_X = const(2)
 _LAST_Y = const(3)
-_PEAK_TICK = const(4)
-_STRENGTH = const(5)
+_USUAL_AMPLITUDE = const(4)
+_TICK = const(5)  # where the ring is written next
+_PEAK_TICK = const(6)  # what the last search found
+_STRENGTH = const(7)
+_WAITING = const(8)  # the strength of an arrival that waits to be sent, up to 255; 0 if none waits
+_AGE_SAMPLES = const(9)  # from that arrival to the end of the last block
+_FORESIGHT = const(10)  # blocks for which it still foretells pulses
+# These are signed, and so biased.
+_UNSEARCHED = const(11)  # ticks from the next search's first to now
+_SINCE_SAMPLES = const(12)  # from the start of the first pulse's blank to the next block
+_EXPECTED = const(13)  # edges foretold by the last two searches
+_EXPECTED_BEFORE = const(14)
+_BIAS = const(1 << 24)
+
+_BLOCK_TICKS = const(24)
+_BLOCK_SAMPLES = const(_BLOCK_TICKS << 6)
+_SEARCH_TICKS = const(_PERIOD + _THIRD + 3)
 
 
 @micropython.viper
-def _note_energy(state: ptr32, derotated: ptr16, energy: ptr16, tick: int, weight: int) -> object:
-    """The energy of whatever departs from the recent past. Looking only back keeps a pulse's edge clean."""
+def _note_energy(derotated: ptr16, energy: ptr16, amplitude: int, state: ptr32, gained_samples: int) -> bool:
+    """The energy of whatever departs from the recent past. Looking only back keeps a pulse's edge clean.
+
+    Moves the clocks on by a block too. True if there is now a whole period to search.
+    """
+    # The PLL scales each block by itself, which would flatten pulses and cut steps into the tone.
+    usual = state[_USUAL_AMPLITUDE] + ((amplitude - state[_USUAL_AMPLITUDE]) >> 3)
+    if usual < amplitude >> 1:
+        usual = amplitude >> 1
+    state[_USUAL_AMPLITUDE] = usual
+    weight = (amplitude << 3) // ((usual >> 5) + 1)
+    tick = state[_TICK]
     mean_x = state[_MEAN_X] - _IQ_BIAS
     mean_y = state[_MEAN_Y] - _IQ_BIAS
     last_x = state[_LAST_X] - _IQ_BIAS
@@ -61,6 +85,15 @@ def _note_energy(state: ptr32, derotated: ptr16, energy: ptr16, tick: int, weigh
     state[_MEAN_Y] = mean_y + _IQ_BIAS
     state[_LAST_X] = last_x + _IQ_BIAS
     state[_LAST_Y] = last_y + _IQ_BIAS
+
+    state[_TICK] = tick
+    state[_UNSEARCHED] = state[_UNSEARCHED] + _BLOCK_TICKS
+    if state[_WAITING]:
+        state[_AGE_SAMPLES] = state[_AGE_SAMPLES] + _BLOCK_SAMPLES
+    state[_EXPECTED] = state[_EXPECTED] - gained_samples
+    state[_EXPECTED_BEFORE] = state[_EXPECTED_BEFORE] - gained_samples
+    state[_SINCE_SAMPLES] = state[_SINCE_SAMPLES] + _BLOCK_SAMPLES + gained_samples
+    return state[_UNSEARCHED] - _BIAS >= _SEARCH_TICKS
 
 
 @micropython.viper
@@ -121,14 +154,45 @@ def _search(state: ptr32, energy: ptr16, first: int, folded: ptr32) -> int:
 
 
 @micropython.viper
-def _blanked_ticks(since: int, spacing: int, length: int) -> int:
-    """A bit for each tick of a block that begins `since` samples into the first pulse's blank."""
+def _weigh_arrival(state: ptr32, first: int, edge: int, gained_samples: int) -> object:
+    """Keeps what a search from tick `first` found, if it was foretold, and places the next search."""
+    found = state[_STRENGTH] >= _MIN_STRENGTH and edge != _NOWHERE
+    advance = ((state[_PEAK_TICK] - first) & _RING_MASK) + _LOOK_AHEAD if found else _PERIOD
+    # Noise and fading pass for pulses now and then, but seldom twice, whole periods apart.
+    for foretold in range(_EXPECTED, _EXPECTED_BEFORE + 1):
+        miss = edge + _BIAS - state[foretold]
+        if found and miss <= _AGREEMENT_SAMPLES and miss + _AGREEMENT_SAMPLES >= 0:
+            age = ((state[_UNSEARCHED] - _BIAS) << 6) - edge + _EDGE_SAMPLES
+            state[_WAITING] = state[_STRENGTH]
+            state[_AGE_SAMPLES] = age
+            state[_FORESIGHT] = _FORESIGHT_BLOCKS
+            state[_SINCE_SAMPLES] = (
+                age + _BLANK_BEFORE_SAMPLES + gained_samples * age // _BLOCK_SAMPLES + _BIAS
+            )
+    onwards = int(PERIOD_SAMPLES) - (advance << 6)
+    before = state[_EXPECTED] - _BIAS + onwards
+    state[_EXPECTED_BEFORE] = (before if before > _NOWHERE else _NOWHERE) + _BIAS
+    state[_EXPECTED] = (edge + onwards if found else _NOWHERE) + _BIAS
+    state[_UNSEARCHED] = state[_UNSEARCHED] - advance
+
+
+@micropython.viper
+def _foretell(state: ptr32, period: int, spacing: int, length: int) -> int:
+    """A bit for each tick of the next block that lies in a pulse's blank. The sizes are in samples."""
+    if state[_FORESIGHT] == 0:
+        state[_SINCE_SAMPLES] = _BIAS
+        return 0
+    state[_FORESIGHT] = state[_FORESIGHT] - 1
+    since = (state[_SINCE_SAMPLES] - _BIAS + _BLOCK_SAMPLES) % period - _BLOCK_SAMPLES
+    state[_SINCE_SAMPLES] = since + _BIAS
     ticks = 0
     for _ in range(3):
-        for tick in range(24):
-            into = since + (tick << 6)
-            if into >= 0 and into < length:
-                ticks |= 1 << tick
+        first = (63 - since) >> 6 if since < 0 else 0
+        end = (length + 63 - since) >> 6
+        if end > _BLOCK_TICKS:
+            end = _BLOCK_TICKS
+        if first < end:
+            ticks |= (1 << end) - (1 << first)
         since -= spacing
     return ticks
 
@@ -138,70 +202,39 @@ _FOLDED = array("i", [0] * (_LOOK_BACK + 3))
 
 class PulseFinder:
     def __init__(self) -> None:
-        self.strength = 0  # of an arrival that waits to be sent, up to 255; 0 if none waits
-        self.age_samples = 0  # from that arrival to the end of the last block
         self._energy = array("H", bytes(2 * (_RING_MASK + 1)))
-        self._state = array("i", [_IQ_BIAS] * (_STRENGTH + 1))
-        self._tick = self._amplitude = 0
+        self._state = array(
+            "i", [_IQ_BIAS] * _USUAL_AMPLITUDE + [0] * (_EXPECTED_BEFORE + 1 - _USUAL_AMPLITUDE)
+        )
         self.restart()
 
     def restart(self) -> None:
         """Forgets the past, after blocks that were lost or left out."""
-        self.strength = 0
         self.blanked = 0  # a bit for each tick of the next block at which a pulse is due
-        self._foresight_blocks = self._since_samples = 0
-        self._unsearched = -_LOOK_BACK  # ticks from the next search's first to now
-        self._expected = self._expected_before = _NOWHERE  # edges foretold by the last two searches
+        state = self._state
+        state[_WAITING] = state[_FORESIGHT] = 0
+        state[_SINCE_SAMPLES] = _BIAS
+        state[_UNSEARCHED] = _BIAS - _LOOK_BACK
+        state[_EXPECTED] = state[_EXPECTED_BEFORE] = _BIAS + _NOWHERE
+
+    def process(self, derotated: "array[int]", amplitude: int, gained_samples: int) -> bool:
+        """Takes a block from the PLL, which found the sound to have come `gained_samples` sooner.
+
+        True if an arrival waits to be sent.
+        """
+        state = self._state
+        if _note_energy(derotated, self._energy, amplitude, state, gained_samples):
+            first = (state[_TICK] - state[_UNSEARCHED]) & _RING_MASK
+            _weigh_arrival(state, first, _search(state, self._energy, first, _FOLDED), gained_samples)
+        self.blanked = _foretell(state, PERIOD_SAMPLES, _SPACING_SAMPLES, _BLANK_SAMPLES)
+        return state[_WAITING] > 0
 
     def is_due(self) -> bool:
         """Whether the next block ends a search, which would overwrite a waiting arrival."""
-        return self._unsearched + BLOCK_TICKS >= _PERIOD + _THIRD + 3
+        return self._state[_UNSEARCHED] >= _BIAS + _SEARCH_TICKS - _BLOCK_TICKS
 
-    def process(self, derotated: "array[int]", amplitude: int, gained_samples: int) -> None:
-        """Takes a block from the PLL, which found the sound to have come `gained_samples` sooner."""
-        due = self.is_due()
-        # The PLL scales each block by itself, which would flatten pulses and cut steps into the tone.
-        usual = self._amplitude = max(amplitude >> 1, self._amplitude + ((amplitude - self._amplitude) >> 3))
-        weight = (amplitude << 3) // ((usual >> 5) + 1)
-        _note_energy(self._state, derotated, self._energy, self._tick, weight)
-        self._tick = (self._tick + BLOCK_TICKS) & _RING_MASK
-        self._unsearched += BLOCK_TICKS
-        if self.strength:
-            self.age_samples += BLOCK_TICKS * TICK_SAMPLES
-        self._expected -= gained_samples
-        self._expected_before -= gained_samples
-        self._since_samples += BLOCK_SAMPLES + gained_samples
-        if due:
-            self._find(gained_samples)
-        self.blanked = 0
-        if self._foresight_blocks:
-            self._foresight_blocks -= 1
-            since = self._since_samples = (
-                self._since_samples + BLOCK_SAMPLES
-            ) % PERIOD_SAMPLES - BLOCK_SAMPLES
-            if since < 2 * _SPACING_SAMPLES + _BLANK_SAMPLES:
-                self.blanked = _blanked_ticks(since, _SPACING_SAMPLES, _BLANK_SAMPLES)
-        else:
-            self._since_samples = 0
-
-    def _find(self, gained_samples: int) -> None:
-        first = (self._tick - self._unsearched) & _RING_MASK
-        edge = _search(self._state, self._energy, first, _FOLDED)
-        peak = (self._state[_PEAK_TICK] - first) & _RING_MASK
-        strength = self._state[_STRENGTH]
-        found = strength >= _MIN_STRENGTH and edge != _NOWHERE
-        advance = peak + _LOOK_AHEAD if found else _PERIOD
-        # Noise and fading pass for pulses now and then, but seldom twice, whole periods apart.
-        if found and (
-            abs(edge - self._expected) <= _AGREEMENT_SAMPLES
-            or abs(edge - self._expected_before) <= _AGREEMENT_SAMPLES
-        ):
-            self.strength = strength
-            self.age_samples = self._unsearched * TICK_SAMPLES - edge + _EDGE_SAMPLES
-            self._foresight_blocks = _FORESIGHT_BLOCKS
-            self._since_samples = self.age_samples + _BLANK_BEFORE_SAMPLES
-            self._since_samples += gained_samples * self.age_samples // BLOCK_SAMPLES
-        onwards = PERIOD_SAMPLES - advance * TICK_SAMPLES
-        self._expected_before = max(_NOWHERE, self._expected + onwards)
-        self._expected = edge + onwards if found else _NOWHERE
-        self._unsearched -= advance
+    def take_arrival(self) -> int:
+        """The waiting arrival's age in samples, with its strength above 16 bits; 0 if none waits."""
+        state = self._state
+        strength, state[_WAITING] = state[_WAITING], 0
+        return strength and state[_AGE_SAMPLES] | strength << 16

@@ -16,10 +16,10 @@ if TYPE_CHECKING:
 _PIECE_SAMPLES = 96
 _PULSE_PIECES = 9  # from the first beacon's pulse to the end of the last one's
 _TONES_HZ = range(17000, 21000, 500)
-_LEVELS_DBFS = (-40, -50, -45, -55, -50, -52, -42, -48)
+_LEVELS_DBFS = (-40, -43, -45, -48, -46, -44, -42, -45)
 
 DOPPLERS_HZ = (-40, 13, 0, 27, -8, 51, -20, 4)
-CARRIERS_HZ = [hz - doppler_hz for hz, doppler_hz in zip(_TONES_HZ, DOPPLERS_HZ)]
+CARRIERS_HZ: "Any" = [hz - doppler_hz for hz, doppler_hz in zip(_TONES_HZ, DOPPLERS_HZ)]
 DELAYS_SAMPLES = (0, 300, 70, 450, 150, 520, 220, 380)
 
 _READING_SAMPLES = 230  # 209 Hz
