@@ -8,7 +8,7 @@ Viper cannot say `-> None`, so a loop with no result says `-> object`.
 import sys
 
 # Modules with viper loops, each after those that it imports.
-VIPER_MODULES = ("frames", "pll", "pulses", "baseband", "imu_totals", "chirp_kernels")
+VIPER_MODULES = ("frames", "pll", "pulses", "baseband", "imu_totals", "chirp_kernels", "wrist.imu_words")
 
 ON_MICROPYTHON = sys.implementation.name == "micropython"
 
@@ -46,7 +46,7 @@ def load_as_bytecode_if_needed() -> None:
         return
     folder = __file__.rsplit("/", 1)[0]
     for name in VIPER_MODULES:
-        with open(folder + "/" + name + ".py") as file:
+        with open(folder + "/" + name.replace(".", "/") + ".py") as file:
             source = file.read().replace("@micropython.viper", "")
         names = {"__name__": "receiver_fw." + name}
         exec(source, names)

@@ -55,7 +55,7 @@ def check(carriers_hz: "list[float]", seconds: float = 2) -> dict:
     finally:
         stream.close()
     if imu and stream.imu_feed and stream.has_imu():
-        gravity_m_s2 = ACCEL_M_S2_PER_COUNT * math.sqrt(sum(imu.reading[axis] ** 2 for axis in range(3)))
+        gravity_m_s2 = ACCEL_M_S2_PER_COUNT * math.sqrt(sum(imu.readings[axis] ** 2 for axis in range(3)))
         report["imu"] = {
             "part": imu.part,
             "rate_hz": stream.imu_feed.clock.rate_hz(),

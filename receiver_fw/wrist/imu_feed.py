@@ -3,7 +3,7 @@
 from receiver_fw.native import const
 from receiver_fw.receiver import Receiver
 from receiver_fw.wrist.imu_clock import ImuClock
-from receiver_fw.wrist.lsm6ds import OVERRUN, Imu
+from receiver_fw.wrist.lsm6ds import OVERRUN, READ_LIMIT, Imu
 from receiver_fw.wrist.microphone import Microphone
 
 TYPE_CHECKING = False
@@ -14,7 +14,6 @@ if TYPE_CHECKING:
 _SETTLE_TURNS = const(4)  # The gyroscope gives junk for its first 100 ms.
 _RETRY_TURNS = const(16)  # A dead bus may hold us up at each try.
 _TROUBLE_TURNS = const(3)  # This many bad turns in a row are a fault, not a glitch.
-_TURN_READINGS = const(16)  # A backlog is worked off in pieces, so that it cannot cost audio.
 _BRIDGED_READINGS = const(3)  # A hole of 15 ms is integrated across; a longer one is reported.
 
 
@@ -27,7 +26,6 @@ class ImuFeed:
         self._imu = imu
         self._receiver = receiver
         self._also_to = also_to
-        self._take = self._take_reading  # Binding a method allocates, so do it once.
         self._awake = True
         self._wait_turns = 0
         self._turns = 0  # Since the FIFO was emptied; counts no further than 2.
@@ -79,16 +77,21 @@ class ImuFeed:
         if not self.clock.look(now_sample, waiting):
             return False
         self._torn = True  # Stays so if the transfer fails.
-        self._imu.read(min(waiting, _TURN_READINGS), self._take)
-        self._torn = False
+        try:
+            self._imu.read(min(waiting, READ_LIMIT))
+            self._torn = False
+        finally:
+            self._pass_on()
         return True
 
-    def _take_reading(self) -> None:
-        sample = self.clock.take()
-        if self._turns == 1:  # The first reading after a change of FIFO mode is not to be trusted.
-            self._turns = 2
-            return
-        ax, ay, az, gx, gy, gz = self._imu.reading
-        self._receiver.push_imu(sample, ax, ay, az, gx, gy, gz)
-        if self._also_to:
-            self._also_to(ax, ay, az, gx, gy, gz)
+    def _pass_on(self) -> None:
+        r, end, at = self._imu.readings, 6 * self._imu.count, 0
+        clock, receiver, also_to = self.clock, self._receiver, self._also_to
+        if self._turns == 1 and end:  # The first reading after a change of FIFO mode is not to be trusted.
+            self._turns, at = 2, 6
+            clock.take()
+        while at < end:
+            receiver.push_imu(clock.take(), r[at], r[at + 1], r[at + 2], r[at + 3], r[at + 4], r[at + 5])
+            if also_to:
+                also_to(r[at], r[at + 1], r[at + 2], r[at + 3], r[at + 4], r[at + 5])
+            at += 6

@@ -6,12 +6,10 @@ from array import array
 import machine
 
 from receiver_fw.native import const
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
+from receiver_fw.wrist.imu_words import plan_axes, unpack_plain, unpack_tagged
 
 OVERRUN = -1
+READ_LIMIT = 16  # Readings a call: a backlog is worked off in pieces, so that it cannot cost audio.
 
 _ADDRESSES = (0x6A, 0x6B)
 _BUS_HZ = const(400_000)
@@ -30,7 +28,6 @@ _BLOCK_UPDATE_AND_INCREMENT = const(0x44)
 _208_HZ_AND_RANGE = const(0x5C)  # The same bits mean ±8 g in CTRL1_XL and ±2000 °/s in CTRL2_G.
 _BYPASS = const(0x00)
 _OVERRUN_BIT = const(0x40)
-_ACCEL, _GYRO = 0, 3  # Places in a reading.
 
 
 class Imu:
@@ -41,13 +38,12 @@ class Imu:
     _continuous = 0
 
     def __init__(self, bus: machine.I2C, address: int, axes: "list[str]") -> None:
-        self.reading = array("h", bytes(12))  # ax, ay, az, gx, gy, gz: counts, in the device's axes.
+        self.readings = array("h", bytes(12 * (READ_LIMIT + 1)))  # Six values each, and room for a half.
+        self.count = 0
         self._bus = bus
         self._address = address
         self._byte = bytearray(1)
-        # For each device axis: where its low byte lies, and a mask. 0x8000 turns the raw word into offset
-        # binary; 0x7FFF also negates it, less one count, so that -32768 cannot overflow.
-        self._axes = [(2 * "xyz".index(axis[1]), 0x8000 if axis[0] == "+" else 0x7FFF) for axis in axes]
+        self._plan = plan_axes(axes)
 
     def reset(self) -> None:
         self._write(_CTRL3_C, _SOFTWARE_RESET)
@@ -74,19 +70,13 @@ class Imu:
         """How many whole readings the FIFO holds, or OVERRUN."""
         raise NotImplementedError
 
-    def read(self, count: int, take: "Callable[[], None]") -> None:
-        """Fills `reading` and calls `take`, for each of the oldest `count` readings."""
+    def read(self, wanted: int) -> None:
+        """Fetches the oldest readings into `readings`. `count` says how many came, even after an error."""
         raise NotImplementedError
 
     def _write(self, register: int, value: int) -> None:
         self._byte[0] = value
         self._bus.writeto_mem(self._address, register, self._byte)
-
-    def _store(self, data: bytearray, start: int, place: int) -> None:
-        reading = self.reading
-        for offset, mask in self._axes:
-            reading[place] = ((data[start + offset] | data[start + offset + 1] << 8) ^ mask) - 0x8000
-            place += 1
 
 
 class Lsm6dsox(Imu):
@@ -115,24 +105,22 @@ class Lsm6dsox(Imu):
             return OVERRUN
         return ((status[0] | (status[1] & 0x03) << 8) + (self._half_tag > 0)) >> 1
 
-    def read(self, count: int, take: "Callable[[], None]") -> None:
-        words = 2 * count - (self._half_tag > 0)
+    def read(self, wanted: int) -> None:
+        if self._half_tag:
+            for place in range(6):
+                self.readings[place] = self.readings[6 * self.count + place]
+        words = 2 * wanted - (self._half_tag > 0)
+        state = self._half_tag
+        self.count = self._half_tag = 0  # A failed transfer may take the partner with it.
         while words > 0:
             data = self._bursts[min(words, self._BURST_WORDS)]
             words -= self._BURST_WORDS
-            half_tag, self._half_tag = self._half_tag, 0  # A failed transfer may take the partner with it.
             self._bus.readfrom_mem_into(self._address, self._DATA, data)
-            for start in range(0, len(data), 7):
-                tag = data[start] >> 1  # Sensor (1 gyroscope, 2 accelerometer), then two bits of slot.
-                if not 4 <= tag < 12:
-                    raise OSError("the IMU's FIFO gave a word that was not asked for")
-                self._store(data, start + 1, _GYRO if tag < 8 else _ACCEL)
-                if tag ^ half_tag == 12:  # The other sensor, in the same slot.
-                    half_tag = 0
-                    take()
-                else:
-                    half_tag = tag
-            self._half_tag = half_tag
+            state = unpack_tagged(data, len(data), self._plan, self.readings, state)
+            if state < 0:
+                raise OSError("the IMU's FIFO gave a word that was not asked for")
+            self.count = state >> 4
+        self._half_tag = state & 15
 
 
 class Lsm6ds3trc(Imu):
@@ -159,15 +147,12 @@ class Lsm6ds3trc(Imu):
             self._bus.readfrom_mem_into(self._address, self._DATA, self._word)
         return (words - strays) // 6
 
-    def read(self, count: int, take: "Callable[[], None]") -> None:
-        while count > 0:
-            data = self._two if count > 1 else self._one
-            count -= 2
+    def read(self, wanted: int) -> None:
+        self.count = 0
+        while self.count < wanted:
+            data = self._two if wanted - self.count > 1 else self._one
             self._bus.readfrom_mem_into(self._address, self._DATA, data)
-            for start in range(0, len(data), 12):
-                self._store(data, start, _GYRO)
-                self._store(data, start + 6, _ACCEL)
-                take()
+            self.count = unpack_plain(data, len(data), self._plan, self.readings, self.count)
 
 
 def open_bus(pins: dict) -> machine.I2C:

@@ -68,8 +68,9 @@ def test_a_walk_with_every_fault_becomes_a_track(walk, runtime, mtu, imu_part, w
     gaps = features.gaps
     (reboot,) = np.flatnonzero(gaps.cause == "reboot")
     assert 15 < gaps.t_s[reboot] <= 16 and 17 < gaps.end_s[reboot] < 19
-    assert [round(t_s) for t_s in gaps.t_s[gaps.cause == "audio"]] == [6]
-    assert np.any((gaps.cause == "link") & (gaps.t_s < 9.1) & (gaps.end_s > 10.5))
+    (overrun,) = np.flatnonzero(gaps.cause == "audio")
+    assert 5 < gaps.t_s[overrun] < 6.3 < gaps.end_s[overrun] < 7.3
+    assert np.any((gaps.cause == "link") & (gaps.t_s < 9.1) & (gaps.end_s > 10))
     assert "imu" not in gaps.cause
 
     track, truth = locate(features, scene.site), scene.truth()

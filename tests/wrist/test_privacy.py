@@ -18,7 +18,7 @@ AMPLITUDE = 0.9
 
 # Halving the sample rate folds 24 kHz less a carrier onto it.
 SPEECH_HZ = [110, 2000, *(24000 - hz + offset for hz in CARRIERS_HZ for offset in (-120, 0, 120))]
-EDGE_HZ = [12010, 15010, 15800, 15900, 15950, 15975, 16000]
+EDGE_HZ = [10010, 12010, 15010, 15800, 15900, 15950, 15975, 16000]
 
 ON_THE_STOCK_IMAGE = """
 import binascii, sys
