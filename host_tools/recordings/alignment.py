@@ -13,7 +13,9 @@ _TOLERATED_S = 0.012
 _FIRST_STRETCH_S = 50.0
 """The search starts on the liveliest stretch of this length, in which a clock drifts little."""
 _STRETCH_GROWTH = 4
+"""Small enough that the line through one stretch predicts the next within `_WIDEST_REACH_S`."""
 _MOST_WINDOWS = 240
+"""More add nothing: the error is then the model's, not noise."""
 _COARSE_STEP_S = 8 / GRID_HZ
 _FINE_STEP_S = 2 / GRID_HZ
 _COARSE_DIRECTIONS, _FINE_DIRECTIONS = 64, 256
@@ -34,6 +36,8 @@ _OVERCOUNT = 2.0
 """Overlapping windows count each sample twice."""
 _CONVINCING = 5.0
 """Log-odds, against the next best offset, from which one is believed."""
+_CLEAR_LEAD_SHARE = 0.2
+"""Any two walks match a little at every step. The right offset leads the rest by about half."""
 _OVERRULING = 10.0
 """Log-odds that it takes to move a recording's own times to another peak altogether."""
 
@@ -46,21 +50,17 @@ class Alignment:
     at_s: float
     drift: float = 0.0
     sigma_s: float = np.inf
-    drift_sigma: float = _LARGEST_DRIFT / 3
+    drift_sigma: float = np.inf
     log_odds: float = 0.0
     """Against there being no relation between the sound and the IMU."""
-    lead: float = 0.0
-    """Log-odds against the next best offset, such as one a stride away."""
+    is_clear: bool = False
+    """No other offset, such as one a stride away, fits nearly as well."""
     overrules: bool = False
     """The IMU's times, as they stand, are evidently wrong."""
 
     @property
     def is_found(self) -> bool:
         return self.log_odds >= _CONVINCING
-
-    @property
-    def is_clear(self) -> bool:
-        return self.lead >= _CONVINCING
 
     def offset_at(self, audio_s: np.ndarray) -> np.ndarray:
         return self.offset_s + self.drift * (audio_s - self.at_s)
@@ -92,6 +92,7 @@ def find_alignment(features: Features, reach_s: float) -> Alignment:
     best = max((each for each in candidates if np.isfinite(each.sigma_s)), key=_belief)
     rivals = [_belief(other) for other in candidates if abs(other.offset_s - best.offset_s) > _SAME_PEAK_S]
     lead = _belief(best) - max([0.0, *rivals])
+    is_clear = lead >= max(_CONVINCING, _CLEAR_LEAD_SHARE * best.log_odds)
 
     half_span_s = _FIRST_STRETCH_S / 2
     while best.is_found and length < len(liveliness):
@@ -101,7 +102,7 @@ def find_alignment(features: Features, reach_s: float) -> Alignment:
         groups = np.array_split(within, min(length, _MOST_WINDOWS))
         windows = np.array([group[liveliness[group].argmax()] for group in groups])
         best = _refine(match, windows, best)
-    best = replace(best, lead=lead)
+    best = replace(best, is_clear=is_clear)
     return replace(best, overrules=best.is_found and _overrules(match, windows, best))
 
 
@@ -128,7 +129,7 @@ def _refine(match: MotionMatch, windows: np.ndarray, guess: Alignment) -> Alignm
     """The posterior mean of offset and drift near `guess`, over a grid of straight lines."""
     since_s = match.window_s[windows] - guess.at_s
     farthest_s = np.abs(since_s).max() + WINDOW_S
-    drift_reach = min(max(3 * guess.drift_sigma, 0.01 / farthest_s), _WIDEST_REACH_S / farthest_s)
+    drift_reach = min(_LARGEST_DRIFT, _WIDEST_REACH_S / farthest_s)
     expected_s = guess.offset_at(match.window_s[windows])
     on_grid_s = np.rint(expected_s * GRID_HZ) / GRID_HZ
     tried_s = _steps(_FINE_REACH_S + drift_reach * farthest_s, _FINE_STEP_S)

@@ -32,7 +32,7 @@ Carriers = Site | Sequence[float] | None
 _PHONE_REACH_S = 30.0
 """Time enough to start a recorder in one app and the sensors in another."""
 _PLAIN_REACH_S = 10.0
-"""Less, as every plain folder pays for the search."""
+"""Less at first, as every plain folder pays for the search."""
 _ROUGH_SIGMA_S = 0.01
 
 
@@ -127,6 +127,8 @@ def _replay(
 def _alignment(features: Features, imu: Imu, path: Path) -> Alignment | None:
     """How to move the IMU's times; None to leave them."""
     found = find_alignment(features, _PHONE_REACH_S if imu.own_clock else _PLAIN_REACH_S)
+    if not imu.own_clock and (found.overrules or not found.is_found):
+        found = find_alignment(features, _PHONE_REACH_S)
     next_step = "Next time, shake the device for a few seconds within 2 m of a beacon."
     if not imu.own_clock:
         if not found.overrules:
@@ -143,7 +145,7 @@ def _alignment(features: Features, imu: Imu, path: Path) -> Alignment | None:
         )
         return None
     if not found.is_clear:
-        warn(f"{path}: the IMU may be a step or more out of time with the sound. {next_step}")
+        warn(f"{path}: the IMU may be steps out of time with the sound, or from another walk. {next_step}")
     elif found.sigma_s > _ROUGH_SIGMA_S:
         warn(f"{path}: the IMU is lined up with the sound only to {found.sigma_s * 1e3:.0f} ms. {next_step}")
     return found

@@ -67,9 +67,9 @@ def test_an_offset_of_either_sign_is_found(walk, offset_s):
 def test_a_long_recording_gives_the_clock_rate_too():
     scene = replace(make_scene("room", 4, beacons=3, seconds=90), echoes=False)
     features = wrist.features(replace(scene, imu=replace(scene.imu, delay_s=0.0)))
-    found = find_alignment(moved(features, 1.5, ppm=600), 30)
-    assert found.drift == pytest.approx(-600e-6, abs=100e-6)
-    assert worst_error_s(found, features, 1.5, ppm=600) < FEW_MS
+    found = find_alignment(moved(features, 1.5, ppm=1000), 30)
+    assert found.drift == pytest.approx(-1000e-6, abs=100e-6)
+    assert worst_error_s(found, features, 1.5, ppm=1000) < FEW_MS
 
 
 def test_an_aligned_folder_is_untouched(walk, tmp_path):
