@@ -24,19 +24,20 @@ _BLOCK_LAGS = BLOCK_SAMPLES // _DECIMATION
 _FILTER_TAPS = 40
 _FILTER_CUTOFF_HZ = 2500
 _KEPT_SAMPLES = _FILTER_TAPS - _DECIMATION
-# Over the mean of three earlier blocks. Steady noise differs from that by 7%.
+# Steady noise differs by 7% from block to block.
 _LEAST_RISE = 1.3
-# Under two million instructions for a 50 ms chirp. Longer ones are for the host, and take a block a call.
+_FLOOR_GROWTH = 1.1
+# 1.6 million instructions for a 50 ms chirp. Longer ones are for the host, and take a block a call.
 _BOARD_LENGTH_S = 0.05
-_LAGS_A_CALL = 48
-# How far the correlation may fall behind the sound.
-BACKLOG_BLOCKS = 28
+_LAGS_A_CALL = 32
+# How far the correlation may fall behind the sound: enough to search a knock, and then the chirp after it.
+BACKLOG_BLOCKS = 48
 # After a chirp's end, its reverberation is not searched.
 _DEAF_S = 0.2
 # Noise correlates to about 1 / sqrt(length x width), and its highest peaks to this many times that.
 _NOISE_PEAK = 3.5
-# The sum of the template's sizes that keeps a full-scale correlation within 31 bits.
-_TEMPLATE_TOTAL = 19000
+# The sum of the template's sizes that keeps a full-scale correlation below `SUM_BIAS`.
+_TEMPLATE_TOTAL = 11000
 
 
 def _band_filter(centre_hz: float) -> "array[int]":
@@ -96,6 +97,7 @@ class ChirpDetector:
         self._band_lags = BACKLOG_BLOCKS * _BLOCK_LAGS + lags
         self._band = array("h", bytes(4 * self._band_lags))
         self._levels: list[int] = []
+        self._floor = 0.0
         self._crest_cycles: float | None = None
         self._next_sample = -1
         self._forget()
@@ -118,10 +120,8 @@ class ChirpDetector:
             gated[index] -= _BLOCK_LAGS
         self._envelope_end = max(self._envelope_end - _BLOCK_LAGS, 0)
         self._deaf_until = max(self._deaf_until - _BLOCK_LAGS, 0)
-        earlier = self._levels or [level] * 4
-        if not self._levels or level > _LEAST_RISE * sum(earlier[:3]) / 3 + _BLOCK_LAGS // 2:
+        if self._has_risen(level):
             gated.append(self._band_lags)
-        self._levels = earlier[1:] + [level]
 
         while gated and gated[0] <= max(self._deaf_until, self._look_back_lags + _BLOCK_LAGS):
             gated.pop(0)
@@ -135,6 +135,14 @@ class ChirpDetector:
         band[: -2 * _BLOCK_LAGS] = band[2 * _BLOCK_LAGS :]
         self._kernels.slide(self._sums, _BLOCK_LAGS, self._audio, 0, _DECIMATION, self._filter)
         return self._kernels.narrow(self._band, len(band) - 2 * _BLOCK_LAGS, self._sums)
+
+    def _has_risen(self, level: int) -> bool:
+        """Over the room's floor, which a knock hardly lifts, and over one of the last two blocks."""
+        earlier = self._levels or [level] * 4
+        floor = sum(earlier[:3]) / 3
+        self._floor = min(floor, self._floor * _FLOOR_GROWTH + _BLOCK_LAGS // 2) if self._levels else floor
+        self._levels = earlier[1:] + [level]
+        return level > _LEAST_RISE * max(self._floor, min(earlier[2:])) + _BLOCK_LAGS // 2
 
     def _search(self, end: int) -> None:
         """Correlates a little further towards `end`, and looks for an arrival on reaching it."""

@@ -7,7 +7,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-# Sums start from here, so that a filter's are never negative: viper may load them as unsigned.
+# Sums start from here, so that they are never negative: viper may load them as unsigned.
 SUM_BIAS = const(0x20000000)
 FILTER_SHIFT = const(12)
 

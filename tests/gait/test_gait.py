@@ -81,13 +81,11 @@ def test_a_swing_in_an_about_turn_is_left_out_but_its_steps_count():
     assert abs(len(found.steps) - len(motion.steps_s)) <= 2
 
 
-@pytest.mark.parametrize("family", ["room", "lively"])
-@pytest.mark.parametrize("seed", range(3))
-def test_steps_of_a_walk_with_turns_and_pauses(family, seed):
-    scene = make_scene(family, seed)
-    assert len(gait_of(wrist.imu(scene)).steps) == pytest.approx(
-        len(scene.motion.steps_s), rel=0.2 if family == "lively" else 0.06
-    )
+@pytest.mark.parametrize(("family", "share_off"), [("room", 0.04), ("lively", 0.1)])
+def test_steps_of_walks_with_turns_pauses_and_gestures(family, share_off):
+    scenes = [make_scene(family, seed) for seed in range(4)]
+    off = sum(abs(len(gait_of(wrist.imu(scene)).steps) - len(scene.motion.steps_s)) for scene in scenes)
+    assert off < share_off * sum(len(scene.motion.steps_s) for scene in scenes)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -80,6 +80,14 @@ def test_knocks_and_tones_are_not_chirps_and_do_not_hide_one():
     assert arrivals_s(audio) == pytest.approx([4.1], abs=1e-5)
 
 
+def test_a_knock_just_before_a_chirp_does_not_crowd_it_out():
+    starts_s = 1 + 2.013 * np.arange(8)
+    audio, rng = sound([(t_s, 0.003) for t_s in starts_s], 17), np.random.default_rng(3)
+    for knock_s in starts_s - np.linspace(0.08, 0.5, 8):
+        audio[round(knock_s * 48000) :][:6000] += rng.normal(0, 0.02, 6000) * np.exp(-np.arange(6000) / 700)
+    assert arrivals_s(audio) == pytest.approx(starts_s, abs=1e-5)
+
+
 def test_quiet_blocks_are_not_correlated():
     class Counting(ArrayKernels):
         lags = 0
@@ -94,7 +102,7 @@ def test_quiet_blocks_are_not_correlated():
 
 
 def test_the_boards_loops_match_numpy_across_a_wrap_of_the_sample_count():
-    audio = sound([(0.1, 0.01), (0.103, 0.02)], 0.7)
+    audio = sound([(0.1, 0.01), (0.103, 0.02)], 1.0)
     ((sample, *rest),) = detect(audio)
     assert detect(audio, LoopKernels, SAMPLE_MASK + 1 - 6144) == [((sample - 6144) & SAMPLE_MASK, *rest)]
 
@@ -108,7 +116,7 @@ def test_no_sound_can_overflow_a_32_bit_sum(chirp):
         32768 * abs(np.reshape(taps, (-1, 2))).sum(axis=0).max()
         for taps in (detector._filter, detector._template)
     )
-    assert band_filter < SUM_BIAS and template + SUM_BIAS < 2**31
+    assert band_filter < SUM_BIAS and template < SUM_BIAS
 
 
 def test_two_real_phones_40_cm_apart(real):

@@ -52,7 +52,7 @@ def find_gesture(player: Features) -> Gesture:
     chirps_s = unbroken_chirps(player).t_s
     if len(chirps_s) < _LEAST_PAUSES:
         raise TonetrailError(
-            f"The player's recording holds {len(chirps_s)} chirps, and a gesture has {_LEAST_PAUSES} or more. "
+            f"The player's recording holds {len(chirps_s)} chirps; a gesture has {_LEAST_PAUSES} or more. "
             "Check that its speaker plays, and that --band and --chirp-ms describe the chirp."
         )
     if len(player.imu) < 20:

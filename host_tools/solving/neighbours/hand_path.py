@@ -27,12 +27,12 @@ _CROSS_AXIS_ERROR = 0.005
 _FORCE_NOISE_M_S_PER_ROOT_S = 0.0015
 _RATE_NOISE_RAD_PER_ROOT_S = 1.5e-4
 _FORCE_DRIFT_M_S2_PER_ROOT_S = 0.0005
-_LEVER_M = 0.02
-# A held hand creeps at about its acceleration's spread times this, and never less than the floor.
-_TREMOR_S = 0.1
-_LEAST_CREEP_M_S = 0.0007
-# Neighbouring rows of a pause do not creep independently.
-_CREEP_ROWS = 4
+# On a wrist board the speaker is a centimetre or two from the IMU, in no known direction.
+_LEVER_M = 0.015
+# The packets round the velocity by this much, RMS.
+_ROUNDING_M_S = 0.00025
+# A held hand's sway is shared by about this many rows of a pause, and partly hidden in its trend.
+_SWAY_ROWS = 16
 
 
 @dataclass(frozen=True)
@@ -53,14 +53,14 @@ def follow_hand(gesture: Gesture) -> HandPath:
     hand = _Filter(gesture)
     chirp_rows = (np.searchsorted(gesture.t_s, gesture.chirps_s) - 1).clip(0, len(gesture.force_m_s2) - 1)
     pause_of_row = {row: pause for pause in gesture.pauses for row in range(pause.start, pause.stop)}
+    creep_m_s = {pause.start: _creep_m_s(gesture, pause) for pause in gesture.pauses}
     for row, span_s in enumerate(np.diff(gesture.t_s)):
         hand.advance(span_s, gesture.force_m_s2[row], gesture.rate_rad_s[row])
         if pause := pause_of_row.get(row):
-            tremor_m_s = _TREMOR_S * np.sqrt(gesture.force_m_s2[pause].var(axis=0).mean())
-            hand.observe(_VELOCITY, np.zeros(3), max(tremor_m_s, _LEAST_CREEP_M_S) * np.sqrt(_CREEP_ROWS))
+            hand.observe(_VELOCITY, np.zeros(3), creep_m_s[pause.start])
             if row == pause.start:
                 rates = gesture.rate_rad_s[pause]
-                wobble_rad_s = np.sqrt(rates.var(axis=0).mean() * _CREEP_ROWS / len(rates))
+                wobble_rad_s = np.sqrt(rates.var(axis=0).mean() * _SWAY_ROWS / len(rates))
                 hand.observe(_RATE_BIAS, rates.mean(axis=0), max(wobble_rad_s, 1e-4))
         for chirp in np.flatnonzero(chirp_rows == row):
             hand.mark(int(chirp))
@@ -69,6 +69,15 @@ def follow_hand(gesture: Gesture) -> HandPath:
     from_first = np.kron(np.eye(count) - np.eye(count)[0], np.eye(3))
     places_m = (from_first @ hand.state[_CORE:]).reshape(-1, 3)
     return HandPath(places_m, from_first @ hand.covariance[_CORE:, _CORE:] @ from_first.T)
+
+
+def _creep_m_s(gesture: Gesture, pause: slice) -> float:
+    """How far from still one row of a pause should be trusted to be, by how its velocity wavers."""
+    t_s = gesture.t_s[pause.start : pause.stop + 1]
+    velocity = np.cumsum(gesture.force_m_s2[pause] * np.diff(t_s)[:, None], axis=0)
+    trend = np.vander(t_s[1:] - t_s[0], 2)
+    wavering = np.mean((velocity - trend @ np.linalg.lstsq(trend, velocity)[0]) ** 2)
+    return float(np.sqrt(_ROUNDING_M_S**2 + _SWAY_ROWS * max(wavering - _ROUNDING_M_S**2, 0)))
 
 
 class _Filter:
