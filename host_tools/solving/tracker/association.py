@@ -8,34 +8,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from host_tools.solving.tracker import inertial, peaks
-from host_tools.solving.tracker.grid import WINDOW_S
-from host_tools.solving.tracker.state import HEADING, Bank, diagonal
+from host_tools.solving.tracker import acoustics, inertial, peaks
+from host_tools.solving.tracker.state import Bank, diagonal
 from host_tools.solving.tracker.windows import Window
 
-# The odds that a peak is the direct path rise as this power of its share, and are even at this share.
-ODDS_POWER, EVEN_SHARE = 2.5, 0.32
-# Range rates over which a strong echo may fall.
-ECHO_SPAN_M_S = 0.8
-NORMAL = 0.5
 # The chance that a direct path's phase jumped since it was last seen.
 SLIP = 0.1
-# A peak's noise when it holds all of its band's power, and what is added when it holds none.
-RATE_SIGMA_M_S = (0.015, 0.018)
-RANGE_SIGMA_M = (0.0007, 0.0022)
-# Far from a beacon, the floor's and the ceiling's echoes merge with the direct path. They add this
-# noise in full from about this range.
-GRAZING_M_S, GRAZING_M, GRAZING_RANGE_M = 0.025, 0.002, 9.0
-# At rest every path has the same frequency, and only noise is left.
-REST_RATE_SIGMA_M_S = 0.003
-# A PLL hears one path at a time, so its share says less: count it as this much.
-PLL_SHARE = 0.6
-SUPPORT_MEMORY = 0.92
-SUPPORT_RATE_M_S = 0.05
+# Once the predicted phase is this uncertain, carrying on is no better than starting afresh.
+_DOUBTFUL_CYCLES = 0.3
+# A peak supports a hypothesis if it lies within about this of the prediction; in phase, this much more.
+_SUPPORT_M_S, _SUPPORT_BONUS = 0.06, 0.5
+# Support is an average over about this many active windows.
+_SUPPORT_WINDOWS = 16
 
 _UNUSED = 1e6
 _NEW_PHASE_M2 = 0.05**2
 _NONE = 2 * peaks.KEPT
+
+
+def forgetting(window: Window) -> float:
+    return window.activity / _SUPPORT_WINDOWS
 
 
 @dataclass(frozen=True)
@@ -47,12 +39,14 @@ class Children:
     """(children, beacons): a peak in step with the last; `KEPT` more for one that slipped; or `_NONE`."""
     residual: np.ndarray
     variance: np.ndarray
-    agreement: np.ndarray
-    """(children, beacons): the share of the power that arrived as predicted, phase and all."""
     log_weight: np.ndarray
 
     def take(self, which: np.ndarray) -> "Children":
         return Children(*(array[which] for array in vars(self).values()))
+
+    @property
+    def slipped(self) -> np.ndarray:
+        return self.choice // peaks.KEPT == 1
 
 
 class Hearing:
@@ -66,19 +60,23 @@ class Hearing:
         prediction = inertial.predict(bank, window)
         found = peaks.find(peaks.without(window.iq, prediction.cycles))
         wavelength_m = model.wavelength_m[:, None]
-        share = found.share * np.where(window.from_pll, PLL_SHARE, 1)[:, None]
-        odds = (share / EVEN_SHARE) ** ODDS_POWER * ((1.15 - EVEN_SHARE) / (1.15 - share))
-        self._log_weight = bank.log_weight - NORMAL * np.log1p(odds.sum(2)).sum(1)
+        self.rate_m_s = found.frequency_hz * (-window.direction * wavelength_m)
+        self.share = share = acoustics.trusted_share(window, found.share)
+        """Like `rate_m_s`: (hypotheses, beacons, peaks)."""
+        odds, log_all_hidden = acoustics.odds_of_direct(bank, window, prediction, share)
+        self._log_weight = bank.log_weight + log_all_hidden
+        noise = acoustics.noise(bank, window, prediction, share)
         # (beacons, quantities, peaks, hypotheses): NumPy is quickest with the long axis last.
-        self._peaks = np.array([
-            found.frequency_hz * (-window.direction * wavelength_m),
-            found.cycles * -wavelength_m,
-            *_noise(bank, window, prediction, share),
-            odds * (ECHO_SPAN_M_S / np.sqrt(2 * np.pi)),
-            share,
-        ]).transpose(2, 0, 3, 1)  # fmt: skip
+        self._peaks = np.array([self.rate_m_s, found.cycles * -wavelength_m, *noise, odds]).transpose(
+            2, 0, 3, 1
+        )
         clearest = share[:, :, 0].sum(0)
         self._order = np.argsort(-clearest)[: np.count_nonzero(clearest)].tolist()
+
+        near = np.exp(-0.5 * (self.rate_m_s / _SUPPORT_M_S) ** 2)
+        self.explained = (share**2 * near * (1 + _SUPPORT_BONUS * np.cos(2 * np.pi * found.cycles))).sum(2)
+        self.offered = (share**2).sum(2)
+        """What `explained` would be if every peak were as predicted, without the bonus."""
 
         jacobian = prediction.jacobian.reshape(len(bank), -1, model.size)
         self._cross = jacobian @ bank.covariance
@@ -90,80 +88,75 @@ class Hearing:
         Beacons take turns, clearest first, since each choice narrows what the next can be.
         """
         parent = np.repeat(np.arange(len(draws)), draws)
-        count, beacons = len(parent), self._bank.model.count
-        each, found = np.arange(count), self._peaks[..., parent]
-        spread = self._spread.transpose(1, 2, 0)[..., parent]
-        expected, residual = np.zeros((2, 2 * beacons, count))
-        variance = np.full((2 * beacons, count), _UNUSED)
-        choices, agreement = np.full((beacons, count), _NONE), np.zeros((beacons, count))
-        likelihood, odds, luck = 1 / draws[parent], np.ones((_NONE + 1, count)), random.random((beacons, count))
-        for beacon in self._order:
-            rate, phase, wavelength = 2 * beacon, 2 * beacon + 1, self._bank.model.wavelength_m[beacon]
-            peak_rate, peak_range, rate_noise, phase_noise, prior, share = found[beacon]
-            rate_off, rate_variance = peak_rate - expected[rate], spread[rate, rate] + rate_noise
-            coupling = spread[rate, phase] / rate_variance
-            phase_off = (peak_range - expected[phase] - coupling * rate_off) / wavelength
-            whole = np.rint(phase_off)
-            phase_off -= whole
-            peak_range -= whole * wavelength
-            phase_variance = (spread[phase, phase] - coupling * spread[rate, phase] + phase_noise) / wavelength**2
-
-            rate_off *= rate_off
-            direct = prior * np.exp(-0.5 * rate_off / rate_variance) / np.sqrt(rate_variance)
-            # Once the count of cycles is in doubt, carrying on is no better than starting afresh.
-            carried = direct * ((phase_variance < 0.3**2) * (1 - SLIP))
-            odds[: peaks.KEPT] = carried * np.exp(-0.5 * phase_off**2 / phase_variance) / np.sqrt(2 * np.pi * phase_variance)
-            odds[peaks.KEPT : _NONE] = direct - carried
+        count, beacons = len(parent), len(self._order)
+        # In the order of the turns, so that only what is still to come needs updating.
+        rows = (2 * np.array(self._order, int)[:, None] + [0, 1]).ravel()
+        spread = self._spread.transpose(1, 2, 0)[rows[:, None], rows][..., parent]
+        expected = np.zeros((2 * beacons, count))
+        residual = np.zeros((self._bank.model.count, 2, count))
+        variance, choices = np.full(residual.shape, _UNUSED), np.full((len(residual), count), _NONE)
+        each, odds, likelihood = np.arange(count), np.ones((_NONE + 1, count)), 1 / draws[parent]
+        for beacon, luck in zip(self._order, random.random((beacons, count)), strict=True):
+            found = self._peaks[beacon][..., parent]
+            _weigh(found, expected, spread, self._bank.model.wavelength_m[beacon], odds)
             total = odds.cumsum(0)
             likelihood *= total[-1]
-            choices[beacon] = choice = (total < total[-1] * luck[beacon]).sum(0)
-            near = np.exp(rate_off * (-0.5 / SUPPORT_RATE_M_S**2)) * np.cos(2 * np.pi * phase_off.astype(np.float32))
-            agreement[beacon] = (share * near).sum(0)
+            choices[beacon] = choice = (total < total[-1] * luck).sum(0)
+            picked, heard = found[:, choice % peaks.KEPT, each], choice < _NONE
+            residual[beacon], variance[beacon] = picked[:2], np.where(heard, picked[2:4], _UNUSED)
+            for row, used in enumerate((heard, choice < peaks.KEPT) if len(expected) > 2 else ()):
+                gain = spread[0, 1:] * (used / (spread[0, 0] + picked[2 + row]))
+                expected = expected[1:] + gain * (picked[row] - expected[0])
+                spread = spread[1:, 1:] - gain[:, None] * spread[0, 1:]
 
-            picked, heard = found[beacon, :4][:, choice % peaks.KEPT, each], choice < _NONE
-            residual[rate : phase + 1] = picked[:2]
-            variance[rate : phase + 1] = np.where(heard, picked[2:], _UNUSED)
-            if beacon != self._order[-1]:
-                for row, used in ((rate, heard), (phase, choice < peaks.KEPT)):
-                    gain = spread[row] * (used / (spread[row, row] + variance[row]))
-                    expected += gain * (residual[row] - expected[row])
-                    spread -= gain[:, None] * spread[row]
-
-        code = parent + len(draws) * (float(_NONE + 1) ** np.arange(beacons) @ choices)
+        code = parent + len(draws) * (float(_NONE + 1) ** np.arange(len(choices)) @ choices)
         _, first, same = np.unique(code, return_index=True, return_inverse=True)
         log_weight = self._log_weight[parent[first]] + np.log(np.bincount(same, likelihood))
-        return Children(parent[first], *(part.T[first] for part in (choices, residual, variance, agreement)), log_weight)
+        parts = (part.reshape(-1, count).T[first] for part in (choices, residual, variance))
+        return Children(parent[first], *parts, log_weight=log_weight)
 
     def corrected(self, children: Children) -> Bank:
         bank = self._bank.take(children.parent)
         cross, spread = self._cross[children.parent], self._spread[children.parent]
         # A slipped phase starts afresh from this measurement.
-        fresh = (children.choice // peaks.KEPT == 1) * _NEW_PHASE_M2
-        phases = bank.model.blocks["phase"]
+        fresh, phases = children.slipped * _NEW_PHASE_M2, bank.model.blocks["phase"]
         diagonal(cross[:, 1::2, phases])[:] += fresh
         diagonal(spread)[:, 1::2] += fresh
         diagonal(bank.covariance)[:, phases] += fresh
         diagonal(spread)[:] += children.variance
-        whitening = np.linalg.inv(np.linalg.cholesky(spread))
-        root = whitening @ cross
-        bank.covariance[:] -= root.swapaxes(1, 2) @ root
-        bank.support[:] += (1 - SUPPORT_MEMORY) * self._window.activity * (children.agreement - bank.support)
+        gain = np.linalg.inv(spread) @ cross
+        bank.covariance[:] -= cross.swapaxes(1, 2) @ gain
+        bank.support[:] += forgetting(self._window) * (self.explained[children.parent] - bank.support)
         bank = replace(bank, log_weight=children.log_weight - children.log_weight.max())
-        return bank.corrected(((whitening @ children.residual[..., None]).swapaxes(1, 2) @ root)[:, 0])
+        return bank.corrected((children.residual[:, None] @ gain)[:, 0])
+
+    def slack(self, children: Children) -> np.ndarray:
+        """The variance that was added to each child's state, which a smoother has to know."""
+        slack = np.zeros((len(children.parent), self._bank.model.size))
+        slack[:, self._bank.model.blocks["phase"]] = _NEW_PHASE_M2 * (
+            children.slipped | self._window.phase_broken
+        )
+        return slack
 
 
-def _noise(
-    bank: Bank, window: Window, prediction: inertial.Prediction, share: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Variances of each peak's range rate and range."""
-    assert window.motion is not None
-    variance, speed_m_s, range_m2 = bank.variance, prediction.speed_m_s[:, None], prediction.range_m**2
-    weakness = (1 - share) ** 2
-    grazing = (range_m2**2 / (range_m2**2 + GRAZING_RANGE_M**4))[..., None] * np.minimum(1, 0.1 + 2 * (1 - share))
-    # What the linear model misses while direction is uncertain.
-    angle_rad2 = variance[:, HEADING, None] + variance[:, :2].sum(1)[:, None] / 2 / range_m2
-    missed_m_s2 = ((speed_m_s * angle_rad2) ** 2 + inertial.bridge_error_m_s(window.motion) ** 2)[..., None]
-    moving = np.minimum(1, (REST_RATE_SIGMA_M_S + speed_m_s / 2) / RATE_SIGMA_M_S[0])[..., None]
-    rate_m_s2 = ((RATE_SIGMA_M_S[0] + RATE_SIGMA_M_S[1] * weakness) ** 2 + GRAZING_M_S**2 * grazing) * moving**2
-    range_m2 = (RANGE_SIGMA_M[0] + RANGE_SIGMA_M[1] * weakness) ** 2 + GRAZING_M**2 * grazing
-    return rate_m_s2 + missed_m_s2, range_m2 + missed_m_s2 * (WINDOW_S / 2) ** 2
+def _weigh(
+    found: np.ndarray, expected: np.ndarray, spread: np.ndarray, wavelength_m: float, odds: np.ndarray
+) -> None:
+    """Fills in the odds of each choice, and moves each peak's range to the nearest whole cycle."""
+    rate_m_s, range_m, rate_noise, range_noise, prior = found
+    rate_off, rate_variance = rate_m_s - expected[0], spread[0, 0] + rate_noise
+    coupling = spread[0, 1] / rate_variance
+    cycles_off = (range_m - expected[1] - coupling * rate_off) / wavelength_m
+    whole = np.rint(cycles_off)
+    range_m -= whole * wavelength_m
+    cycles_variance = (spread[1, 1] - coupling * spread[0, 1] + range_noise) / wavelength_m**2
+
+    direct = prior * _normal(rate_off, rate_variance)
+    carried = direct * ((cycles_variance < _DOUBTFUL_CYCLES**2) * (1 - SLIP))
+    odds[: peaks.KEPT] = carried * _normal(cycles_off - whole, cycles_variance)
+    odds[peaks.KEPT : _NONE] = direct - carried
+
+
+def _normal(value: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    # Far tails are cut off because exp is slow where it underflows.
+    return np.exp(-0.5 * np.minimum(value * value / variance, 100)) / np.sqrt(2 * np.pi * variance)

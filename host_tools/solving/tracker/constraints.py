@@ -1,47 +1,103 @@
-"""What a body says about itself: it rests, and its wrist keeps about one height."""
+"""Measurements other than the carriers: the wrist's height, rest, and the pulses' arrival times."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from host_tools.solving.tracker.state import HEIGHT, VELOCITY, Bank, diagonal
+from beacon_fw.waveform import PERIOD_S
+from host_tools.solving import rotations
+from host_tools.solving.tracker.state import HEIGHT, POSITION, VELOCITY, Bank, diagonal
 from host_tools.solving.tracker.windows import Window
 
-# A standing person sways this fast, and turns this fast.
-SWAY_M_S = 0.008
-SWAY_RAD_S = 0.015
-# How far one window's height may stray from the level. It is wide because windows repeat each other.
-HEIGHT_SIGMA_M = 0.4
+REACH_M = 0.35
+"""How far the wrist hangs below its level when the fingers point down: a forearm, and a part of the
+upper arm that tends to follow it."""
+# How far one window's height may stray from that. It is wide because windows repeat each other.
+_HEIGHT_SIGMA_M = 0.15
 # With the arm hanging straight, the wrist is at the same height in every stride.
-HANGING_SIGMA_M = 0.4
-# Beyond this many sigma a constraint does not hold: the wearer glides, or has sat down.
-_GATE = 4.0
+_HANGING_SIGMA_M = 0.05
+# A person at rest sways this fast, and turns this fast.
+_SWAY_M_S, _SWAY_RAD_S = 0.008, 0.015
+# Echoes blur a pulse, and their errors last for several periods.
+_PULSE_SIGMA_M = 0.6
+
+GATE = 3.5
+"""Beyond this many sigma a measurement does not hold: the wearer has sat down, or the pulse was an echo."""
+
+
+@dataclass(frozen=True)
+class Rows:
+    jacobian: np.ndarray
+    """(hypotheses, rows, state)."""
+    residual: np.ndarray
+    sigma: np.ndarray
 
 
 def apply(bank: Bank, window: Window) -> Bank:
-    model = bank.model
-    height = np.zeros((1, model.size))
-    height[0, HEIGHT], height[0, model.blocks["level"]] = 1, -1
-    bank = observe(
-        bank, height, -bank.mean @ height.T, HANGING_SIGMA_M if window.arm_vertical else HEIGHT_SIGMA_M
-    )
+    parts = [height(bank, window)]
     if window.at_rest:
-        assert window.motion is not None
-        rows = np.eye(model.size)[np.r_[VELOCITY, model.blocks["rate_bias"]]]
-        residual = np.r_[0, 0, 0, window.motion.rate_rad_s] - bank.mean @ rows.T
-        bank = observe(bank, rows, residual, np.repeat([SWAY_M_S, SWAY_RAD_S], 3))
-    return bank
+        parts.append(_rest(bank, window))
+    if pulsed(bank, window).size:
+        parts.append(pulses(bank, window))
+    return observe(
+        bank,
+        np.concatenate([part.jacobian for part in parts], axis=1),
+        np.concatenate([part.residual for part in parts], axis=1),
+        np.concatenate([part.sigma for part in parts]),
+    )
+
+
+def height(bank: Bank, window: Window) -> Rows:
+    jacobian = np.zeros((len(bank), 1, bank.model.size))
+    jacobian[..., HEIGHT], jacobian[..., bank.model.blocks["level"]] = 1, -1
+    residual = bank["level"] + REACH_M * bank.attitude[:, 2, :1] - bank.mean[:, HEIGHT, None]
+    return Rows(jacobian, residual, np.array([_HANGING_SIGMA_M if window.arm_vertical else _HEIGHT_SIGMA_M]))
+
+
+def pulsed(bank: Bank, window: Window) -> np.ndarray:
+    """The beacons whose pulses count in this window."""
+    return np.flatnonzero(np.isfinite(window.pulse_s) & bank.model.pulsing)
+
+
+def pulses(bank: Bank, window: Window) -> Rows:
+    """Each arrival is a pseudorange: the range, plus an offset that drifts with the beacon's clock."""
+    model, beacons = bank.model, pulsed(bank, window)
+    after_s, rows = window.pulse_s[beacons], np.arange(len(beacons))
+    offset = bank.mean[:, None, POSITION] + bank.mean[:, None, VELOCITY] * after_s[:, None]
+    offset -= bank.beacons_m[:, beacons]
+    range_m = np.linalg.norm(offset, axis=2) + 1e-6
+    expected_m = range_m + bank["pulse"][:, beacons] + bank["clock"][:, beacons] * after_s
+    periods = (window.start_s + after_s - expected_m / model.site.sound_speed_m_s) / PERIOD_S
+
+    jacobian = np.zeros((len(bank), len(beacons), model.size))
+    jacobian[..., POSITION] = direction = offset / range_m[..., None]
+    jacobian[:, rows, model.blocks["pulse"].start + beacons] = 1
+    if "beacon" in model.blocks:
+        jacobian[
+            :, rows[:, None], model.blocks["beacon"].start + 3 * beacons[:, None] + np.arange(3)
+        ] = -direction
+    residual = (periods - np.rint(periods)) * PERIOD_S * model.site.sound_speed_m_s
+    return Rows(jacobian, residual, np.full(len(beacons), _PULSE_SIGMA_M))
+
+
+def _rest(bank: Bank, window: Window) -> Rows:
+    assert window.motion is not None
+    held = np.r_[VELOCITY, bank.model.blocks["rate_bias"]]
+    jacobian = np.broadcast_to(np.eye(bank.model.size)[held], (len(bank), 6, bank.model.size))
+    residual = np.r_[0, 0, 0, window.motion.rate_rad_s] - bank.mean[:, held]
+    return Rows(jacobian, residual, np.repeat([_SWAY_M_S, _SWAY_RAD_S], 3))
 
 
 def observe(bank: Bank, jacobian: np.ndarray, residual: np.ndarray, sigma: np.ndarray | float) -> Bank:
-    """A Kalman update that is skipped, at a fixed cost in weight, by hypotheses that it does not fit."""
+    """A Kalman update. A hypothesis skips the rows that it does not fit, at a fixed cost in weight."""
     cross = jacobian @ bank.covariance
     spread = cross @ jacobian.swapaxes(-1, -2)
-    diagonal(spread)[:] += np.square(sigma)
-    inverse = np.linalg.inv(spread)
-    surprise = (residual[:, None] @ inverse @ residual[..., None])[:, 0, 0]
-    limit = _GATE**2 + residual.shape[1]
-    gain = inverse @ cross * (surprise < limit)[:, None, None]
+    variance = diagonal(spread)
+    variance += np.square(sigma)
+    surprise = residual**2 / variance
+    variance += 1e12 * (surprise > GATE**2)
+    gain = np.linalg.solve(spread, cross) if spread.shape[1] > 1 else cross / spread
     covariance = bank.covariance - cross.swapaxes(1, 2) @ gain
-    bank = replace(bank, covariance=covariance, log_weight=bank.log_weight - np.minimum(surprise, limit) / 2)
-    return bank.corrected((residual[:, None] @ gain)[:, 0])
+    log_weight = bank.log_weight - np.minimum(surprise, GATE**2).sum(1) / 2
+    bank = replace(bank, covariance=covariance, log_weight=log_weight)
+    return bank.corrected(rotations.rotate(gain.swapaxes(1, 2), residual))

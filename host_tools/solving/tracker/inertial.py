@@ -18,7 +18,7 @@ _LINE_WEIGHTS = np.stack([SLOPE_WEIGHTS, MEAN_WEIGHTS])
 DRIFT = {
     "phase": 0.001,  # m: moving air, and sound bending round the body
     "clock": 1e-4,  # m/s: a crystal warming up
-    "level": 0.02,  # m
+    "level": 0.008,  # m
     "delay": 2e-5,  # s
     "force_bias": 1e-3,  # m/s²
     "rate_bias": 1e-4,  # rad/s
@@ -29,7 +29,7 @@ FORCE_NOISE_M_S = 0.003
 RATE_NOISE_RAD = 0.0004
 # Further noise for each m/s² and rad/s of motion, in the fine model and in the coarse one, which
 # must take errors of gain as noise.
-MOTION_NOISE = {True: 0.0005, False: 0.004}
+MOTION_NOISE = {True: 0.0015, False: 0.004}
 # A wrist's velocity between two totals strays from their cubic by about this times their spacing squared.
 _BRIDGE_JERK_M_S3 = 3.0
 # Closer than this, the direction to a beacon means nothing.
@@ -86,7 +86,9 @@ def predict(bank: Bank, window: Window) -> Prediction:
     moved = np.zeros((count, 2, 3, model.size))
     moved[..., VELOCITY] = moments[0][:, None, None] * np.eye(3)
     moved[..., ATTITUDE] = moments[1][:, None, None] * _GRAVITY_SKEW - rotations.skew(line)
-    moved[..., model.calibration] = bank.attitude[:, None] @ (weights @ basis.reshape(SAMPLES + 1, -1)).reshape(2, 3, -1)[..., 1:]
+    moved[..., model.calibration] = (
+        bank.attitude[:, None] @ (weights @ basis.reshape(SAMPLES + 1, -1)).reshape(2, 3, -1)[..., 1:]
+    )
     moved[..., model.blocks["delay"].start] = (
         (weights @ motion.microphone_m_s) @ bank.attitude.swapaxes(1, 2)
         + weights.sum(1)[:, None] * velocity[:, None]
@@ -160,6 +162,7 @@ def advance(bank: Bank, window: Window) -> tuple[Bank, np.ndarray]:
     diagonal(transition)[:] += 1
 
     covariance = transition @ bank.covariance @ transition.swapaxes(1, 2)
+    covariance = (covariance + covariance.swapaxes(1, 2)) / 2  # rounding's asymmetry would grow
     _add_noise(covariance, bank, motion, direction, velocity_skew)
     return replace(bank, mean=mean, attitude=attitude, covariance=covariance), transition
 

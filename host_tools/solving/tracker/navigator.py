@@ -1,71 +1,115 @@
 """The causal tracker: searches when there is motion, follows what it finds, and searches again if it is lost."""
 
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
 from host_tools.site import Site
-from host_tools.solving.tracker import grid, seeds
+from host_tools.solving.tracker import grid, pursuit, reasons, seeds
 from host_tools.solving.tracker.pursuit import Pursuit, Step
-from host_tools.solving.tracker.state import Model
+from host_tools.solving.tracker.state import Bank, Model
 from host_tools.solving.tracker.windows import Window
 
 # Seeds for the first search, and for each one after a failure.
-SEEDS = (500, 1000, 1500)
+SEEDS = (500, 800, 1200)
 # A search may start this far back, to start from rest; in mid-stride it needs this much to find "up".
 _LOOK_BACK, _MID_STRIDE = grid.windows_in(6), grid.windows_in(2)
 _REST_MEMORY = grid.windows_in(3)
-# After the listed searches have all failed, the wait before each further one doubles up to this.
+# A search takes several times the work of following. After each of the listed ones has failed twice,
+# the wait before another doubles, up to this.
 _LONGEST_WAIT = grid.windows_in(15)
-LEAST_BEACONS = 2
+# A beacon is in earshot if it was heard in this share of the recent windows.
+_EARSHOT_SHARE = 0.25
 
 
 class Navigator:
     def __init__(self, site: Site) -> None:
-        self._coarse, self.fine = Model(site, fine=False), Model(site, fine=True)
+        """Beacons with no position are left out."""
+        self.site = replace(site, beacons=tuple(beacon for beacon in site.beacons if beacon.position))
+        self.frequencies_hz = [beacon.frequency_hz for beacon in self.site.beacons]
+        self._coarse, self.fine = Model(self.site, fine=False), Model(self.site, fine=True)
         self._random = np.random.default_rng(0)
         self._recent: deque[Window] = deque(maxlen=_LOOK_BACK + _REST_MEMORY)
-        self._wait = 0
-        self._tries_from_rest = 0
-        self.failures = 0
+        self._learnt: Bank | None = None
+        self._tried_onsets_s: deque[float] = deque(maxlen=2)
+        self._wait = self._failures = 0
+        self._failure = reasons.SEARCHING
         self.pursuit: Pursuit | None = None
+
+    @property
+    def has_fix(self) -> bool:
+        return self.pursuit is not None and self.pursuit.believable
+
+    @property
+    def reason(self) -> str | None:
+        """Why there is no fix, and what to do."""
+        if self.has_fix:
+            return None
+        if not self._recent:
+            return reasons.NO_IMU
+        if (heard := self._in_earshot()).sum() < reasons.LEAST_BEACONS:
+            return reasons.too_few_heard(self.site, heard)
+        if self.pursuit and self.pursuit.vague:
+            return reasons.POOR_GEOMETRY
+        if not self.pursuit and max(window.activity for window in self._recent) < seeds.CALM:
+            return reasons.NO_MOTION
+        return self._failure if self._failures >= 2 else reasons.SEARCHING
 
     def feed(self, window: Window) -> Step | None:
         if window.motion is None:
             self._recent.clear()
-            self.pursuit, self.failures, self._wait = None, 0, 0
+            self.pursuit = None
             return None
         self._recent.append(window)
-        step = self.pursuit.feed(window) if self.pursuit else None
-        if self.pursuit and self.pursuit.lost:
-            self.failures += 1
-            self._wait = min(_LONGEST_WAIT, 2 ** max(0, min(self.failures - len(SEEDS), 10)) - 1)
-            self.pursuit = step = None
-        elif self.pursuit and self.pursuit.confirmed:
-            self.failures = 0
-        if not self.pursuit:
-            self._wait -= 1
-            if self._wait < 0:
-                step = self._search()
-        return step
+        if self.pursuit:
+            step = self.pursuit.feed(window)
+            if self.pursuit.confirmed and self.pursuit.support >= pursuit.SURE:
+                self._failures, self._learnt = 0, self.pursuit.bank
+            if not self.pursuit.lost:
+                return step
+            self._give_up(self.pursuit)
+        self._wait -= 1
+        return self._search() if self._wait < 0 else None
+
+    def _give_up(self, failed: Pursuit) -> None:
+        self.pursuit = None
+        self._failure = reasons.POOR_GEOMETRY if failed.vague else reasons.NO_FIT
+        self._failures += 1
+        self._wait = (
+            min(_LONGEST_WAIT, 8 << min(self._failures - 2 * len(SEEDS), 8))
+            if self._failures > 2 * len(SEEDS)
+            else 0
+        )
 
     def _search(self) -> Step | None:
         recent = list(self._recent)
-        heard = np.mean([window.heard for window in recent[-_MID_STRIDE:]], axis=0) > 0.25
         first = self._start(recent)
-        if first is None or heard.sum() < LEAST_BEACONS:
+        if first is None or (heard := self._in_earshot()).sum() < reasons.LEAST_BEACONS:
             return None
+        # Every third search doubts what was assumed or learnt, in case that is why the others failed.
+        wary = self._failures % 3 == 2
         start = seeds.template(self._coarse, recent[:first], recent[first:])
-        bank = seeds.scatter(start, SEEDS[min(self.failures, len(SEEDS) - 1)], heard, self._random, wary=self.failures % 3 == 2)
+        if self._learnt and not wary:
+            seeds.recall(start, self._learnt.take([self._learnt.best]))
+        bank = seeds.scatter(
+            start, SEEDS[min(self._failures, len(SEEDS) - 1)], heard, self._random, wary=wary
+        )
         self.pursuit = Pursuit(bank, self.fine, self._random)
-        return [self.pursuit.feed(window) for window in recent[first:]][-1]
+        self._tried_onsets_s.append(recent[first].start_s)
+        for window in recent[first:]:
+            step = self.pursuit.feed(window)
+        return step
 
     def _start(self, recent: list[Window]) -> int | None:
         """Where in `recent` to seed: where motion began if that is still in reach, otherwise a little back."""
-        active = np.array([window.activity >= seeds.CALM for window in recent])
-        if not active[-2:].all():
+        if recent[-1].activity < seeds.CALM:
             return None
-        onsets = np.flatnonzero(active[2:] & ~active[1:-1] & ~active[:-2]) + 2
-        if len(onsets) and len(recent) - onsets[-1] <= _LOOK_BACK:
-            return int(onsets[-1])
+        active = np.array([window.activity >= seeds.CALM for window in recent])
+        for onset in np.flatnonzero(active[2:] & ~active[1:-1] & ~active[:-2])[-1:] + 2:
+            if len(recent) - onset <= _LOOK_BACK and self._tried_onsets_s.count(recent[onset].start_s) < 2:
+                return int(onset) if len(recent) - onset >= 2 else None
         return len(recent) - _MID_STRIDE if len(recent) >= _MID_STRIDE else None
+
+    def _in_earshot(self) -> np.ndarray:
+        return np.mean([window.heard for window in self._recent][-_MID_STRIDE:], axis=0) > _EARSHOT_SHARE

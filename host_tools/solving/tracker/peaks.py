@@ -15,7 +15,9 @@ KEPT = 3
 _BINS = 2 * SAMPLES
 _CYCLES_PER_SAMPLE = np.arange(_BINS) / _BINS - 0.5
 # At this size a matrix product beats NumPy's FFT, and it refers each phase to the window's middle.
-_TRANSFORM = np.exp(-2j * np.pi * np.outer(np.arange(SAMPLES) - MIDDLE, _CYCLES_PER_SAMPLE)).astype(np.complex64)
+_TRANSFORM = np.exp(-2j * np.pi * np.outer(np.arange(SAMPLES) - MIDDLE, _CYCLES_PER_SAMPLE)).astype(
+    np.complex64
+)
 _AROUND = np.array([-1, 0, 1])[:, None, None]
 
 
@@ -61,4 +63,6 @@ def find(iq: np.ndarray) -> Peaks:
     share = np.minimum(np.exp(2 * middle + 0.5 * (high - low) * nudge), 1) * found
     frequency_hz = (_CYCLES_PER_SAMPLE[at - firsts[:, None]] + nudge / _BINS) * BASEBAND_RATE_HZ
     cycles = np.angle(spectrum.ravel()[at]) / (2 * np.pi)
-    return Peaks(*(part.reshape(*iq.shape[:-1], KEPT).astype(float) for part in (frequency_hz, cycles, share)))
+    return Peaks(
+        *(part.reshape(*iq.shape[:-1], KEPT).astype(float) for part in (frequency_hz, cycles, share))
+    )

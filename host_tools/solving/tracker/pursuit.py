@@ -1,107 +1,142 @@
 """A bank of hypotheses on its way through the windows: wide while it searches, narrow once it is sure."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from host_tools.solving import rotations
 from host_tools.solving.tracker import association, constraints, inertial
-from host_tools.solving.tracker.state import HEADING, VELOCITY, Bank, Model
+from host_tools.solving.tracker.state import HEADING, Bank, Model
+from host_tools.solving.tracker.watchdog import Watchdog
 from host_tools.solving.tracker.windows import Window
 from host_tools.track import Track
 
-# Hypotheses that are kept in each cell of the floor, while searching and once sure. Capping the cell
-# keeps one place's many variants from crowding out the other places.
-CELL_M, PER_CELL = 0.5, {False: 6, True: 4}
+# Hypotheses compete within cells of place and heading, so that one place's many variants cannot
+# crowd out the other places. Each further one in a cell ranks this much lower, in log weight.
+CELL_M, CELL_RAD, PER_CELL, CROWDING = 0.5, 0.5, 12, 1.0
 # A hypothesis is dropped when its log weight is this far behind the best.
-BEHIND = {False: 16.0, True: 10.0}
-MOST_FOLLOWING = 16
+BEHIND = 16.0
+MOST_FOLLOWING = 24
 # Children that are drawn for each hypothesis, on average, and for the bank at the least.
-DRAWS, FEWEST_DRAWS = 3, 24
+DRAWS, FEWEST_DRAWS = 3, 48
 # Linearising far from the truth makes a filter too sure of itself. This slack, added in each active
 # window that the sound does not bear out, lets a near miss slide home.
-SLACK_M, SLACK_RAD, SLACK_M_S = 0.03, 0.005, 0.0
+SLACK_M, SLACK_RAD = 0.03, 0.005
 
-# Levels of `Pursuit.support`.
-SURE, PLAUSIBLE, HOPELESS = 0.25, 0.12, 0.04
+# Levels of `Pursuit.support`. Wrong tracks reach about 0.35, and true ones 0.6 to 1.2.
+SURE, PLAUSIBLE, HOPELESS = 0.62, 0.48, 0.33
 # Ages, in windows of full activity.
-YOUNGEST_SURE, YOUNGEST_HOPELESS, OLDEST_UNSURE = 10, 16, 60
-# Hypotheses within this RMS distance agree.
-GATHERED_M = 0.35
+YOUNGEST_SURE, YOUNGEST_HOPELESS, OLDEST_UNSURE = 12, 18, 120
+# Hypotheses within the first RMS distance agree; beyond the second they give no fix; beyond the
+# third they are as good as a new search.
+GATHERED_M, VAGUE_M, SCATTERED_M = 0.3, 1.0, 2.5
+
+# Errors that outlast a window make the filter surer than it should be by about this.
+_SIGMA_SCALE = 1.3
+_TAPE_SIGMA_M = 0.02
 
 
 @dataclass(frozen=True)
 class Step:
     window: Window
+    parents: np.ndarray
+    """For each hypothesis, the one in the step before that it came from."""
+    slack: np.ndarray
+    """The variance that each gained since that one."""
     corrected: Bank
     """At the window's start, having heard it."""
     transition: np.ndarray
     advanced: Bank
     """At its end."""
-    parents: np.ndarray
-    """For each hypothesis, the one in the step before that it came from."""
 
 
 class Pursuit:
     def __init__(self, bank: Bank, fine: Model, random: np.random.Generator) -> None:
+        """Takes up the `fine` model once it is sure."""
         self.bank, self._fine, self._random = bank, fine, random
         self._most = len(bank)
+        self._watchdog = Watchdog(bank.model.count)
+        self._offered = np.zeros(bank.model.count)
+        bank.support[:] = 0
         self.age = 0.0
-        self._unheard = (
-            0.0 if bank.model.fine else 1.0
-        )  # the share of `Bank.support` that is still its initial 0
+        self.support = 0.0
+        """How much of the strong peaks' power lately arrived as predicted, with a bonus for phase."""
+        self.scatter_m = scatter_m(bank)
+        self.tally = np.zeros((2, bank.model.count))
+        """For each beacon, the squared shares that were explained and that were offered, in all."""
 
     @property
     def confirmed(self) -> bool:
         return self.bank.model is self._fine
 
     @property
-    def support(self) -> float:
-        """The power that lately arrived as the best hypothesis predicted, summed over the beacons' shares.
-
-        A wrong track can keep in step with one beacon, so the best one is left out.
-        """
-        shares = self.bank.weight @ self.bank.support
-        return float(shares.sum() - shares.max() * (len(shares) > 1)) / max(1 - self._unheard, 0.3)
+    def lost(self) -> bool:
+        if self.age < YOUNGEST_HOPELESS:
+            return False
+        if self.confirmed:
+            return self.support < HOPELESS or self.scatter_m > SCATTERED_M
+        return self.support < (HOPELESS + PLAUSIBLE) / 2 or self.age > OLDEST_UNSURE
 
     @property
-    def lost(self) -> bool:
-        if self.confirmed:
-            return self.support < HOPELESS
-        return self.age > OLDEST_UNSURE or (self.age > YOUNGEST_HOPELESS and self.support < 2 * HOPELESS)
+    def vague(self) -> bool:
+        """The sound is explained, and still says little about the place."""
+        return self.age >= 2 * YOUNGEST_SURE and self.support >= PLAUSIBLE and self.scatter_m >= VAGUE_M
 
     @property
     def believable(self) -> bool:
-        return self.support >= PLAUSIBLE and (self.confirmed or self.age >= YOUNGEST_SURE)
+        if self.confirmed:
+            return (self.support >= HOPELESS + 0.07 or self.age < YOUNGEST_SURE) and self.scatter_m < VAGUE_M
+        return self.support >= PLAUSIBLE and self.age >= YOUNGEST_SURE and self.scatter_m < VAGUE_M
 
     def feed(self, window: Window) -> Step:
-        if not self.confirmed and self.age >= YOUNGEST_SURE and self.support >= SURE:
-            if scatter_m(self.bank) < GATHERED_M:
-                self.bank = self.bank.under(self._fine)
-        bank = constraints.apply(self.bank, window)
+        if not self.confirmed and self.believable and self.support >= SURE and self.scatter_m < GATHERED_M:
+            self.bank = self.bank.under(self._fine)
+        slack = self._slack(window)
+        bank = constraints.apply(self.bank.loosened(slack), window)
         hearing = association.Hearing(bank, window)
         favour = np.sqrt(bank.weight)
-        draws = 1 + (favour * (max(FEWEST_DRAWS, DRAWS * len(bank)) - len(bank)) / favour.sum()).astype(int)
-        children = self._select(hearing.children(draws, self._random))
+        spare = max(FEWEST_DRAWS, DRAWS * len(bank)) - len(bank)
+        children = self._select(
+            hearing.children(1 + (favour * spare / favour.sum()).astype(int), self._random)
+        )
         corrected = hearing.corrected(children)
-        advanced, transition = inertial.advance(corrected, window)
-        doubt = np.clip(1 - self.support / SURE, 0, 1) ** 2 if self.confirmed else 1
-        slack = np.zeros(advanced.model.size)
-        slack[:2], slack[VELOCITY], slack[HEADING] = SLACK_M**2, SLACK_M_S**2, SLACK_RAD**2
-        advanced = advanced.loosened(slack * doubt * window.activity)
+        self.bank, transition = inertial.advance(corrected, window)
+
+        best = children.parent[0]
+        if not window.at_rest and self.age >= YOUNGEST_SURE:
+            self._watchdog.note_peaks(hearing.rate_m_s[best, :, 0], hearing.share[best, :, 0])
         self.age += window.activity
-        self._unheard *= 1 - (1 - association.SUPPORT_MEMORY) * window.activity
-        self.bank = advanced
-        return Step(window, corrected, transition, advanced, children.parent)
+        self.tally += window.activity * np.array([hearing.explained[best], hearing.offered[best]])
+        self._offered += association.forgetting(window) * (hearing.offered[best] - self._offered)
+        self.support = float((corrected.weight @ corrected.support).sum() / (self._offered.sum() + 0.01))
+        self.scatter_m = scatter_m(corrected)
+        slack = slack + hearing.slack(children)
+        return Step(window, children.parent, slack, corrected, transition, self.bank)
+
+    def _slack(self, window: Window) -> np.ndarray:
+        slack = self._watchdog.slack(self.bank.take([self.bank.best]), window)
+        doubt = min(1.0, max(0.0, (SURE - self.support) / (SURE - HOPELESS))) ** 2
+        if not self.confirmed:
+            doubt = 1.0
+        elif self.age < YOUNGEST_SURE:
+            doubt = 0.0
+        slack[:2] += SLACK_M**2 * doubt * window.activity
+        slack[HEADING] += SLACK_RAD**2 * doubt * window.activity
+        return slack
 
     def _select(self, children: association.Children) -> association.Children:
+        """The survivors, best first."""
         order = np.argsort(-children.log_weight)
-        order = order[children.log_weight[order] > children.log_weight[order[0]] - BEHIND[self.confirmed]]
-        cell = np.floor(self.bank.mean[children.parent[order], :2] / CELL_M) @ [1, 1e6]
+        order = order[children.log_weight[order] > children.log_weight[order[0]] - BEHIND]
+        turn = self.bank.attitude[:, :2] @ self.bank.attitude[self.bank.best, 0]
+        cell = np.floor(self.bank.mean[:, :2] / CELL_M) @ [1e2, 1e8]
+        cell = (cell + np.rint(np.arctan2(turn[:, 1], turn[:, 0]) / CELL_RAD))[children.parent[order]]
         by_cell = np.argsort(cell, kind="stable")
         rank = np.empty(len(order), int)
         rank[by_cell] = np.arange(len(order)) - np.searchsorted(cell[by_cell], cell[by_cell])
-        return children.take(order[rank < PER_CELL[self.confirmed]][: MOST_FOLLOWING if self.confirmed else self._most])
+        order, rank = order[rank < PER_CELL], rank[rank < PER_CELL]
+        order = order[np.argsort(CROWDING * rank - children.log_weight[order], kind="stable")]
+        return children.take(order[: MOST_FOLLOWING if self.confirmed else self._most])
 
 
 def scatter_m(bank: Bank) -> float:
@@ -110,8 +145,11 @@ def scatter_m(bank: Bank) -> float:
     return float(np.sqrt(bank.weight @ (apart_m2 + bank.variance[:, :2].sum(1))))
 
 
-def rows(best: Bank, window: Window, sigma_m: float) -> Track:
+def rows(best: Bank, window: Window, scatter_m: float) -> Track:
     """A row for the window's middle and one for its end."""
+    # The filter takes the beacons' positions as exact, and they are not.
+    site_m = np.median([beacon.position_sigma_m or _TAPE_SIGMA_M for beacon in best.model.site.beacons])
+    sigma_m = np.hypot(_SIGMA_SCALE * scatter_m, site_m)
     position_m, attitude = inertial.poses(best, window)
     t_s = window.start_s + window.length_s * np.array([0.5, 1])
     return Track(t_s, position_m[0], np.full(2, sigma_m), rotations.to_quaternion(attitude[0]))

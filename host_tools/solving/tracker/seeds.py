@@ -61,6 +61,14 @@ def template(model: Model, past: Sequence[Window], coming: Sequence[Window]) -> 
     return Bank(model, mean[None], attitude[None], covariance[None], np.zeros(1), np.zeros((1, model.count)))
 
 
+def recall(start: Bank, learnt: Bank) -> None:
+    """Gives a template what an earlier track learnt of the clocks and the sensors, with room for change."""
+    for name in ("clock", "delay", "force_bias", "rate_bias", "microphone"):
+        start[name][:] = learnt[name]
+        variance = learnt.variance[:, learnt.model.blocks[name]] + (PRIOR_SIGMA[name] / 4) ** 2
+        diagonal(start.covariance)[:, start.model.blocks[name]] = variance
+
+
 def scatter(start: Bank, count: int, heard: np.ndarray, random: np.random.Generator, *, wary: bool) -> Bank:
     """Copies of `start` round the beacons that are heard. A wary bank doubts the usual height and clocks."""
     model = start.model

@@ -5,100 +5,128 @@ wherever that pass was sure, which carries the fix to before it was found and li
 near the truth. Rauch-Tung-Striebel smoothing of the backward pass gives the result.
 """
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from host_tools.errors import TonetrailError, warn
 from host_tools.features import Features
 from host_tools.progress import Progress, silent
 from host_tools.site import Site
-from host_tools.solving.tracker import grid, pursuit, windows
+from host_tools.solving.tracker import grid, pursuit, reasons, windows
 from host_tools.solving.tracker.navigator import Navigator
 from host_tools.solving.tracker.pursuit import Pursuit, Step
 from host_tools.solving.tracker.state import Bank
+from host_tools.solving.tracker.windows import Window
 from host_tools.track import Track
 
 _FOOTHOLD_SPACING = grid.windows_in(5)
-# The backward pass hears the same sound again, so it keeps only a part of the forward pass's certainty.
-REUSE_INFLATION = 25.0
+# A second pass hears the same sound again, so it keeps only a part of the first one's certainty.
+_REUSE_INFLATION = 25.0
+_LOOSEST_MOTION = 0.3  # m, m/s and rad
 # Memory stays bounded: this many windows are smoothed at a time, with this many more to settle them.
-_STRETCH, _SETTLING = grid.windows_in(45), grid.windows_in(15)
-SIGMA_SCALE, SIGMA_FLOOR_M = 1.5, 0.02
+_STRETCH, _SETTLING = grid.windows_in(40), grid.windows_in(15)
+# Shorter stretches with no fix are not worth a warning.
+_NOTABLE_S = 2.0
 
 
 def smooth(features: Features, site: Site, progress: Progress = silent) -> Track:
+    """Raises, saying why, if there is no fix at all; warns of stretches with none."""
+    if problem := reasons.unplaced(site):
+        raise TonetrailError(problem)
+    navigator = Navigator(site)
     count = int(features.end_s / grid.WINDOW_S)
-    frequencies_hz = [beacon.frequency_hz for beacon in site.beacons]
-    footholds = _forwards(windows.cut(features, frequencies_hz, range(count)), site, count, progress)
+    footholds: dict[int, Bank] = {}
+    why_not: dict[int, str] = {}
+    for number, window in enumerate(windows.cut(features, navigator.frequencies_hz, range(count))):
+        progress("Tracking", number / count)
+        navigator.feed(window)
+        if reason := navigator.reason:
+            why_not[number] = reason
+        else:
+            _keep_foothold(footholds, number, navigator)
 
     parts, reached = [], count
+    tally = np.zeros((2, navigator.fine.count))
     for number, bank in sorted(footholds.items(), reverse=True):
         if number >= reached:
             continue
-        for best, window in backwards(bank, windows.cut(features, frequencies_hz, range(number, -1, -1))):
-            sigma_m = np.hypot(SIGMA_SCALE * pursuit.scatter_m(best), SIGMA_FLOOR_M)
-            parts.append(pursuit.rows(best, window, sigma_m))
+        source = windows.cut(features, navigator.frequencies_hz, range(number, -1, -1))
+        runner = Pursuit(reopened(bank), bank.model, np.random.default_rng(1))
+        for best, window in smoothed(runner, source):
+            parts.append(pursuit.rows(best, window, pursuit.scatter_m(best)))
             reached = round(window.start_s / grid.WINDOW_S) - 1
+            why_not.pop(reached, None)
             progress("Smoothing", 1 - reached / count)
-    return Track.join(parts).rows(slice(None, None, -1))
+        tally += runner.tally
+    track = Track.join(parts).rows(slice(None, None, -1))
+    explain(track, list(why_not.values()))
+    if suspicion := reasons.disagreeing(navigator.site, *tally):
+        warn(suspicion)
+    return track
 
 
-def _forwards(
-    source: Iterator[windows.Window], site: Site, count: int, progress: Progress
-) -> dict[int, Bank]:
-    """Footholds: the best hypothesis at the end of each of some windows, by the window's number."""
-    navigator = Navigator(site)
-    footholds: dict[int, Bank] = {}
-    kept = latest = -_FOOTHOLD_SPACING
-    for number, window in enumerate(source):
-        progress("Tracking", number / count)
-        if navigator.feed(window) and navigator.pursuit and navigator.pursuit.believable:
-            if latest == number - 1 and latest - kept < _FOOTHOLD_SPACING:
-                footholds.pop(latest, None)
-            else:
-                kept = latest
-            bank = navigator.pursuit.bank
-            footholds[number], latest = bank.take([bank.best]).under(navigator.fine), number
-    return footholds
+def explain(track: Track, why_not: list[str]) -> None:
+    """Given the reason for each window with no fix, raises or warns with the commonest that tells anything."""
+    telling = Counter(reason for reason in why_not if reason not in (reasons.SEARCHING, reasons.NO_IMU))
+    if reasons.SEARCHING in why_not:
+        del telling[reasons.NO_MOTION]
+    fallback = reasons.TOO_LITTLE_MOTION if reasons.SEARCHING in why_not else reasons.NO_IMU
+    reason = telling.most_common(1)[0][0] if telling else fallback
+    if not len(track):
+        raise TonetrailError(f"No fix. {reason}")
+    if (missing_s := len(why_not) * grid.WINDOW_S) >= _NOTABLE_S:
+        if not telling:
+            reason = "The stream had gaps, or the tracker was still searching."
+        warn(f"No fix for {missing_s:.0f} s in all. {reason}")
 
 
-def backwards(foothold: Bank, source: Iterator[windows.Window]) -> Iterator[tuple[Bank, windows.Window]]:
+def _keep_foothold(footholds: dict[int, Bank], number: int, navigator: Navigator) -> None:
+    """Keeps the best hypothesis at this window's end: one every few seconds, and the last of each run."""
+    assert navigator.pursuit is not None
+    if (number - 1) % _FOOTHOLD_SPACING:
+        footholds.pop(number - 1, None)
+    bank = navigator.pursuit.bank
+    footholds[number] = bank.take([bank.best]).under(navigator.fine)
+
+
+def reopened(best: Bank) -> Bank:
+    """One hypothesis, made unsure enough to hear the same sound again, but no more so than at the outset."""
+    model, covariance = best.model, best.covariance * _REUSE_INFLATION
+    limit = np.where(model.prior_variance > 0, model.prior_variance, _LOOSEST_MOTION**2)
+    shrink = np.sqrt(np.minimum(1, np.maximum(limit, best.variance[0]) / np.diag(covariance[0])))
+    return replace(best, covariance=covariance * np.outer(shrink, shrink))
+
+
+def smoothed(runner: Pursuit, source: Iterable[Window]) -> Iterator[tuple[Bank, Window]]:
     """Each window with its smoothed state, for as long as the sound bears the track out."""
-    model = foothold.model
-    covariance = foothold.covariance * REUSE_INFLATION
-    # Inflation must not take anything past what was known at the outset.
-    limit = np.where(model.prior_variance > 0, model.prior_variance, 0.3**2)
-    shrink = np.sqrt(np.minimum(1, limit / np.diag(covariance[0])))
-    start = replace(foothold, covariance=covariance * np.outer(shrink, shrink))
-    runner = Pursuit(start, model, np.random.default_rng(1))
-
     steps: list[Step] = []
     borne_out = 0
     for window in source:
-        if window.motion is None or runner.lost:
+        if window.motion is None or runner.lost or len(steps) - borne_out > _STRETCH:
             break
         steps.append(runner.feed(window))
         if runner.believable:
             borne_out = len(steps)
         if borne_out >= _STRETCH + _SETTLING:
-            yield from _smoothed(steps)[:_STRETCH]
+            yield from _along_best_ancestry(steps)[:_STRETCH]
             del steps[:_STRETCH]
             borne_out -= _STRETCH
-    yield from _smoothed(steps[:borne_out] if runner.lost else steps)
+    yield from _along_best_ancestry(steps[:borne_out])
 
 
-def _smoothed(steps: list[Step]) -> list[tuple[Bank, windows.Window]]:
-    """Along the ancestry of the last step's best hypothesis."""
+def _along_best_ancestry(steps: list[Step]) -> list[tuple[Bank, Window]]:
     if not steps:
         return []
     index = steps[-1].corrected.best
     later = steps[-1].corrected.take([index])
     result = [(later, steps[-1].window)]
     for step, following in zip(steps[-2::-1], steps[:0:-1], strict=True):
-        index = following.parents[index]
-        corrected, advanced = step.corrected.take([index]), step.advanced.take([index])
-        scale = advanced.variance[0] ** -0.5  # the state spans ten orders of magnitude
+        slack, index = following.slack[index], following.parents[index]
+        corrected, advanced = step.corrected.take([index]), step.advanced.take([index]).loosened(slack)
+        scale = advanced.variance[0] ** -0.5  # the variances span ten orders of magnitude
         gain = scale[:, None] * np.linalg.solve(
             advanced.covariance[0] * np.outer(scale, scale),
             scale[:, None] * (step.transition[index] @ corrected.covariance[0]),

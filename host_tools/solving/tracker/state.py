@@ -18,12 +18,12 @@ HEIGHT, HEADING = 2, 8
 # One sigma before anything is measured. The IMU's are a cheap part's, uncalibrated.
 PRIOR_SIGMA = {
     "phase": 1.0,  # m
-    "clock": 0.025,  # m/s: 70 ppm
+    "clock": 0.01,  # m/s: 30 ppm
     "level": 1.0,  # m
     "delay": 0.005,  # s
     "force_bias": 0.25,  # m/s²
     "rate_bias": 0.035,  # rad/s
-    "microphone": 0.025,  # m: a wrist board's is nearer, a phone's further
+    "microphone": 0.02,  # m: a wrist board's is nearer, a phone's further
     "force_gain": 0.01,
     "rate_gain": 0.01,
     "slowness": 0.004,  # 2.4 °C
@@ -53,6 +53,7 @@ class Model:
         self.count = count = len(site.beacons)
         self.beacons_m = np.array([beacon.position or (0, 0, 0) for beacon in site.beacons], float)
         self.wavelength_m = site.sound_speed_m_s / np.array([b.frequency_hz for b in site.beacons])
+        self.pulsing = np.array([fine and beacon.pulses for beacon in site.beacons], bool)
         calibration = {name: size for name, size in CALIBRATION.items() if fine or "gain" not in name}
         sizes = {"motion": 9, "phase": count, "clock": count, "level": 1, "delay": 1, **calibration}
         if fine:
@@ -88,7 +89,7 @@ class Bank:
     covariance: np.ndarray
     log_weight: np.ndarray
     support: np.ndarray
-    """(hypotheses, beacons): the recent share of each beacon's power that arrived as predicted."""
+    """(hypotheses, beacons): a running mean of the squared shares of the peaks that were predicted."""
 
     def __len__(self) -> int:
         return len(self.mean)

@@ -28,6 +28,8 @@ _REST_DOPPLER_M_S = 0.18
 _LIVELY_M_S, _LIVELY_M_S2, _LIVELY_RAD_S = 0.3, 1.5, 1.0
 # Below this share of its band, a peak may be noise.
 _CLEAR_SHARE = 0.2
+# Echoes break a lock often; a beacon counts as heard for this long after one.
+_LOCK_MEMORY_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,7 @@ def cut(features: Features, frequencies_hz: Sequence[float], numbers: range) -> 
 def _batch(
     features: Features, carriers: list[Carrier], breaks_s: np.ndarray, numbers: range
 ) -> Iterator[Window]:
+    frequencies_hz = [carrier.frequency_hz for carrier in carriers]
     early_s = np.array(numbers) * WINDOW_S
     nodes_s = early_s[:, None] + NODE_S[:: numbers.step]
     margin_s = 2 * motion.LONGEST_BRIDGE_S
@@ -97,8 +100,15 @@ def _batch(
 
     sounds = [_sound(carrier, nodes_s[:, :SAMPLES]) for carrier in carriers]
     iq, power, from_pll = (np.stack(part, axis=1) for part in zip(*sounds, strict=True))
-    doppler_m_s = _doppler_m_s(iq, np.array([carrier.frequency_hz for carrier in carriers]))
-    heard = power > 0
+    locked = np.stack([_locked_lately(carrier.phase, early_s + WINDOW_S) for carrier in carriers], axis=1)
+    iq[from_pll & ~locked] = 0  # a PLL makes a tone out of noise
+    found = peaks.find(iq)
+    clear = found.share[..., 0] > _CLEAR_SHARE
+    heard = (locked | clear) & (power > 0)
+    speeds_m_s = abs(found.frequency_hz[..., 0]) * sound_speed_m_s() / frequencies_hz
+    doppler_m_s = [
+        statistics.median(row[ok].tolist() or [0]) for row, ok in zip(speeds_m_s, clear, strict=True)
+    ]
     pulse_s = np.stack([_first_in(c.pulses.t_s, early_s) for c in carriers], axis=1) - nodes_s[:, :1]
     # A break spoils the window that it falls in and the one after, whichever way time runs.
     broken = np.isfinite([_first_in(breaks_s, early_s - late * numbers.step * WINDOW_S) for late in (0, 1)])
@@ -110,11 +120,10 @@ def _batch(
         )  # fmt: skip
 
 
-def _doppler_m_s(iq: np.ndarray, frequencies_hz: np.ndarray) -> list[float]:
-    found = peaks.find(iq)
-    speeds_m_s = abs(found.frequency_hz[..., 0]) * sound_speed_m_s() / frequencies_hz
-    clear = found.share[..., 0] > _CLEAR_SHARE
-    return [statistics.median(row[ok].tolist() or [0.0]) for row, ok in zip(speeds_m_s, clear, strict=True)]
+def _locked_lately(phase: Phase, times_s: np.ndarray) -> np.ndarray:
+    phase = phase.between(times_s.min() - _LOCK_MEMORY_S, times_s.max())
+    locked_s = phase.t_s[phase.lock >= 0]
+    return np.searchsorted(locked_s, times_s) > np.searchsorted(locked_s, times_s - _LOCK_MEMORY_S)
 
 
 def _first_in(events_s: np.ndarray, early_s: np.ndarray) -> np.ndarray:

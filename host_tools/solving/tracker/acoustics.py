@@ -1,0 +1,67 @@
+"""How far a peak can be trusted in a room: the odds that it is the direct path, and its noise.
+
+The figures are fitted to peaks seen along known tracks in simulated rooms, then widened by about a
+third, because an echo's error lasts longer than the one window that the filter assumes.
+"""
+
+import numpy as np
+
+from host_tools.solving.tracker import inertial
+from host_tools.solving.tracker.grid import WINDOW_S
+from host_tools.solving.tracker.state import HEADING, Bank
+from host_tools.solving.tracker.windows import Window
+
+# The odds that a peak is the direct path rise as this power of its share, and are even at this share.
+ODDS_POWER, EVEN_SHARE = 2.5, 0.35
+# Range rates over which a strong echo may fall.
+ECHO_SPAN_M_S = 0.8
+# The right direction also sharpens a peak. This much of that gain is given up, since echoes sharpen too.
+SHARPNESS_DISCOUNT = 0.5
+# The chance that a beacon is in the wrist's view, and how far the side that it is on changes that.
+IN_VIEW, SHADOW = 0.65, 0.25
+# A PLL hears one path at a time, so its share says less: count it as this much.
+PLL_SHARE = 0.6
+
+# A peak's noise when it holds all of its band's power, and what is added when it holds none.
+RATE_SIGMA_M_S = (0.02, 0.024)
+RANGE_SIGMA_M = (0.0011, 0.0028)
+# Far from a beacon, the floor's and the ceiling's echoes merge with the direct path. They add this
+# noise, half of its variance at this range.
+GRAZING_M_S, GRAZING_M, GRAZING_RANGE_M = 0.025, 0.002, 9.0
+# At rest every path has the same frequency, and only this noise is left.
+REST_RATE_SIGMA_M_S = 0.004
+
+
+def trusted_share(window: Window, share: np.ndarray) -> np.ndarray:
+    return share * np.where(window.from_pll, PLL_SHARE, 1)[:, None]
+
+
+def odds_of_direct(
+    bank: Bank, window: Window, prediction: inertial.Prediction, share: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each peak's odds over an echo's density, in m/s; and each hypothesis's log weight if none is direct."""
+    odds = (share / EVEN_SHARE) ** ODDS_POWER * ((1.15 - EVEN_SHARE) / (1.15 - share))
+    # A hanging arm has the body on its palm's side.
+    facing = -(prediction.direction @ bank.attitude[..., 2:])[..., 0]
+    hanging = np.maximum(-bank.attitude[:, 2, :1], 0) * window.activity
+    in_view = IN_VIEW + SHADOW * hanging * (2 * facing + 0.4).clip(-1.5, 1)
+    hidden = (1 - in_view) / (1 - IN_VIEW)
+    log_all_hidden = np.log(hidden) @ window.heard - SHARPNESS_DISCOUNT * np.log1p(odds.sum(2)).sum(1)
+    return odds * (in_view / hidden * (ECHO_SPAN_M_S / IN_VIEW))[..., None], log_all_hidden
+
+
+def noise(
+    bank: Bank, window: Window, prediction: inertial.Prediction, share: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Variances of each peak's range rate and range."""
+    assert window.motion is not None
+    variance, speed_m_s, range_m2 = bank.variance, prediction.speed_m_s[:, None], prediction.range_m**2
+    weakness = (1 - share) ** 2
+    grazing = (range_m2**2 / (range_m2**2 + GRAZING_RANGE_M**4))[..., None] * np.minimum(1, 2.1 - 2 * share)
+    moving = np.minimum(1, (REST_RATE_SIGMA_M_S + speed_m_s / 2) / RATE_SIGMA_M_S[0])[..., None]
+    rate_m_s2 = (RATE_SIGMA_M_S[0] + RATE_SIGMA_M_S[1] * weakness) ** 2 + GRAZING_M_S**2 * grazing
+    phase_m2 = (RANGE_SIGMA_M[0] + RANGE_SIGMA_M[1] * weakness) ** 2 + GRAZING_M**2 * grazing
+    # What the linear model misses while direction is uncertain, or IMU totals are sparse.
+    angle_rad2 = variance[:, HEADING, None] + variance[:, :2].sum(1)[:, None] / 2 / range_m2
+    missed = ((speed_m_s * angle_rad2) ** 2 + inertial.bridge_error_m_s(window.motion) ** 2)[..., None]
+    return rate_m_s2 * moving**2 + missed, phase_m2 + missed * (WINDOW_S / 2) ** 2

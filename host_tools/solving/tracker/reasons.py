@@ -1,0 +1,64 @@
+"""Puts into words why there is no fix, and which beacon is not where the site file says."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from host_tools.site import Site
+
+LEAST_BEACONS = 2
+
+NO_IMU = (
+    "No IMU readings have arrived. Check that the wrist is on and in range, or that the recording has them."
+)
+NO_MOTION = "No motion yet: a fix needs some. Walk a few steps, or shake the device for three seconds."
+SEARCHING = "Searching. Keep walking for a few seconds."
+TOO_LITTLE_MOTION = "There was too little motion for a fix. Walk or shake for four seconds or more."
+POOR_GEOMETRY = (
+    "Poor geometry: from here the beacons in earshot lie in nearly one direction, or are too few. "
+    "Move closer, or spread them round the area; `tonetrail site check` shows where."
+)
+NO_FIT = (
+    "The sound fits no track. Check each beacon's position and frequency in the site file "
+    "(two swapped, or x and y mirrored, are common), or find them with `tonetrail survey`."
+)
+
+# A beacon is suspect when it agrees less than this part as well as the others, over at least this
+# sum of squared shares: about five seconds in plain view.
+_SUSPECT_AGREEMENT, _ENOUGH_OFFERED = 0.45, 6.0
+
+
+def unplaced(site: Site) -> str | None:
+    placed = sum(beacon.position is not None for beacon in site.beacons)
+    if placed >= LEAST_BEACONS:
+        return None
+    return (
+        f"The site file gives a position for {placed} of its beacons; tracking needs {LEAST_BEACONS}, and "
+        "does best with four or more. Measure them, or find them with `tonetrail survey`."
+    )
+
+
+def too_few_heard(site: Site, heard: np.ndarray) -> str:
+    return (
+        f"Too few beacons heard: {heard.sum()} of {len(heard)}, with nothing from {_names(site, ~heard)}. Check "
+        "that they play and that the microphone is uncovered; `tonetrail scan` lists the tones in a recording."
+    )
+
+
+def disagreeing(site: Site, explained: np.ndarray, offered: np.ndarray) -> str | None:
+    """Both arrays are sums, for each beacon, along a track."""
+    agreement = explained / (offered + 1e-9)
+    judged = offered >= _ENOUGH_OFFERED
+    if judged.sum() <= LEAST_BEACONS:
+        return None
+    suspect = judged & (agreement < _SUSPECT_AGREEMENT * np.median(agreement[judged]))
+    if not suspect.any():
+        return None
+    return (
+        f"The sound of {_names(site, suspect)} disagrees with the position in the site file. Measure it again, "
+        "or remove it and run `tonetrail survey`. A blocked beacon, or another tone near its own, looks the same."
+    )
+
+
+def _names(site: Site, which: Iterable[bool]) -> str:
+    return ", ".join(f'"{beacon.name}"' for beacon, chosen in zip(site.beacons, which, strict=True) if chosen)

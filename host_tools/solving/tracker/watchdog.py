@@ -1,0 +1,66 @@
+"""Notices a state that the filter is sure of but has wrong, and frees it to be learnt again.
+
+A beacon restarts and its pulses move; its clock was misread in a standing wave's null; the wearer
+takes the stairs. The filter alone would reject every later measurement of such a state.
+"""
+
+import statistics
+from collections import deque
+
+import numpy as np
+
+from host_tools.solving.tracker import constraints
+from host_tools.solving.tracker.state import Bank, Model
+from host_tools.solving.tracker.windows import Window
+
+# Measurements in a row that must fail their gate.
+_HEIGHT_MISSES, _PULSE_MISSES = 6, 3
+# A clock is wrong when this many strong peaks agree on a rate at least this far from the predicted.
+_CLOCK_PEAKS, _CLOCK_SHARE, _CLOCK_OFF_M_S = 12, 0.35, 0.04
+_WILDEST_CLOCK_M_S = 0.3
+
+
+class Watchdog:
+    def __init__(self, beacons: int) -> None:
+        self._height_misses = 0
+        self._pulse_misses = np.zeros(beacons, int)
+        self._rates_m_s: list[deque[float]] = [deque(maxlen=_CLOCK_PEAKS) for _ in range(beacons)]
+
+    def note_peaks(self, rate_m_s: np.ndarray, share: np.ndarray) -> None:
+        """Each beacon's strongest peak, as the best hypothesis saw it."""
+        for beacon in np.flatnonzero(share > _CLOCK_SHARE):
+            self._rates_m_s[beacon].append(float(rate_m_s[beacon]))
+
+    def slack(self, best: Bank, window: Window) -> np.ndarray:
+        """Variance to add to each element of the state, before this window."""
+        model = best.model
+        slack = self._clock_slack(model)
+
+        rows = constraints.height(best, window)
+        self._height_misses = (self._height_misses + 1) * bool(_missed(rows)[0])
+        if self._height_misses >= _HEIGHT_MISSES:
+            slack[model.blocks["level"]], self._height_misses = rows.residual[0] ** 2, 0
+
+        if (beacons := constraints.pulsed(best, window)).size:
+            rows = constraints.pulses(best, window)
+            self._pulse_misses[beacons] = (self._pulse_misses[beacons] + 1) * _missed(rows)
+            moved = self._pulse_misses[beacons] >= _PULSE_MISSES
+            slack[model.blocks["pulse"].start + beacons] = moved * (3 * rows.residual[0]) ** 2
+        return slack
+
+    def _clock_slack(self, model: Model) -> np.ndarray:
+        slack = np.zeros(model.size)
+        for beacon, rates_m_s in enumerate(self._rates_m_s):
+            if len(rates_m_s) < _CLOCK_PEAKS:
+                continue
+            off_m_s = statistics.median(rates_m_s)
+            # An echo's rate swings with the arm; a clock's does not.
+            if _CLOCK_OFF_M_S < abs(off_m_s) < _WILDEST_CLOCK_M_S:
+                if statistics.median(abs(rate - off_m_s) for rate in rates_m_s) < abs(off_m_s) / 3:
+                    slack[model.blocks["clock"].start + beacon] = off_m_s**2
+                    rates_m_s.clear()
+        return slack
+
+
+def _missed(rows: constraints.Rows) -> np.ndarray:
+    return abs(rows.residual[0]) > constraints.GATE * rows.sigma
