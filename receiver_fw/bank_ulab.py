@@ -24,8 +24,8 @@ _BINS = 32
 _OVERLAP_BYTES = 2 * (_FFT_SAMPLES - BLOCK_SAMPLES)
 _FIRST_TICK = (_BINS - BLOCK_TICKS) // 2  # the ticks at either end hold the wrapped filter
 _MIXER_BLOCKS = 125  # 4 s, in which every whole frequency comes back to its phase
-_PEAK = 16383
-_MAX_SHIFT = 16
+_PEAK = 16383  # the bands are kept as shares of this, so that a shift is a plain logarithm
+_FAINTEST = 2**-16.5  # added to each peak, it keeps shifts to 16
 _LN_2 = math.log(2)
 
 # Storing a float as an integer rounds in ulab and truncates in NumPy.
@@ -42,54 +42,53 @@ class UlabBank:
 
     def __init__(self, carriers_hz: "list[int]") -> None:
         count = len(carriers_hz)
-        self.iq = array("H", [32768] * (2 * BLOCK_TICKS * count))
+        self.iq = memoryview(array("H", [32768] * (2 * BLOCK_TICKS * count)))
         self.shifts = bytearray(count)
-        self._iq_view = np.frombuffer(self.iq, dtype=np.uint16).reshape((count, 2 * BLOCK_TICKS))
         self._shifts_view = np.frombuffer(self.shifts, dtype=np.uint8)
         self._window = bytearray(2 * _FFT_SAMPLES)
         self._window_view = np.frombuffer(self._window, dtype=np.int16)
         self._bands = np.zeros((count, _BINS), dtype=COMPLEX)
+        self._kept = self._bands[:, _FIRST_TICK : _FIRST_TICK + BLOCK_TICKS]
         self._block = 0
 
         bin_hz = SAMPLE_RATE_HZ / _FFT_SAMPLES
-        self._first_bins = [round(hz / bin_hz) - _BINS // 2 for hz in carriers_hz]
-        self._weights = []
+        self._cuts = []
         mixers = []
-        for hz, first in zip(carriers_hz, self._first_bins):
+        for beacon, hz in enumerate(carriers_hz):
+            last = round(hz / bin_hz) + _BINS // 2 - 1
             # A real tone puts half of itself in these bins, and `iq` is a quarter of the band.
-            scale = _BINS / _FFT_SAMPLES / 2
-            gains = [scale * band_gain((first + k) * bin_hz - hz) for k in range(_BINS)]
-            self._weights.append(np.array(gains, dtype=REAL))
-            # The inverse FFT leaves the first bin at 0 Hz; this moves the carrier there instead.
+            scale = 1 / _FFT_SAMPLES / 2 / _PEAK
+            gains = [scale * band_gain((last - k) * bin_hz - hz) for k in range(_BINS)]
+            self._cuts.append((beacon, last, np.array(gains, dtype=REAL)))
+            # The inverse FFT leaves the last bin at 0 Hz; this moves the carrier there instead.
             ticks = range(_FIRST_TICK, _FIRST_TICK + BLOCK_TICKS)
             mixers.append(
-                [_turn(first * m, _BINS) * _turn(hz * (2 * _FIRST_TICK - m), TICK_RATE_HZ) for m in ticks]
+                [_turn(last * m, _BINS) * _turn(hz * (2 * _FIRST_TICK - m), TICK_RATE_HZ) for m in ticks]
             )
-        self._mixers = np.array(mixers, dtype=COMPLEX)
+        self._mixers = np.array(mixers, dtype=COMPLEX) * float(_PEAK)
         turns = [(hz * BLOCK_SAMPLES % SAMPLE_RATE_HZ) / SAMPLE_RATE_HZ for hz in carriers_hz]
-        self._block_angles = np.array([[-2j * math.pi * turn] for turn in turns], dtype=COMPLEX)
+        self._block_angles = np.array([-2j * math.pi * turn for turn in turns], dtype=COMPLEX)
 
     def skip(self, blocks: int) -> None:
         self._block = (self._block + blocks) % _MIXER_BLOCKS
 
     def process(self, block: bytes, active: int) -> None:
         """Takes one block, and fills `iq` and `shifts` for the beacons in the bit mask `active`."""
-        window, bands, count = self._window, self._bands, len(self.shifts)
+        window, bands = self._window, self._bands
         window[:_OVERLAP_BYTES] = window[-_OVERLAP_BYTES:]
         window[_OVERLAP_BYTES:] = bytes(block)
         spectrum = np.fft.fft(self._window_view)
-        for beacon in range(count):
+        for beacon, last, weights in self._cuts:
             if active >> beacon & 1:
-                first = self._first_bins[beacon]
-                bands[beacon] = np.fft.ifft(spectrum[first : first + _BINS] * self._weights[beacon])
-        mixed = bands[:, _FIRST_TICK : _FIRST_TICK + BLOCK_TICKS] * self._mixers
-        mixed = mixed * np.exp(self._block_angles * self._block)
-        self.skip(1)
+                # With the bins reversed, a forward FFT is the inverse without its pass of divisions.
+                bands[beacon] = np.fft.fft(spectrum[last : last - _BINS : -1] * weights)
 
-        pairs = np.frombuffer(mixed, dtype=REAL).reshape((count, 2 * BLOCK_TICKS))
-        peaks = np.maximum(np.max(abs(pairs), axis=1), _PEAK / 2 ** (_MAX_SHIFT + 0.5))
-        shifts = np.maximum(np.floor(np.log2(peaks * (1 / _PEAK)) * -1.0), 0.0)
+        # Every call has a high fixed cost, so the rest is done for all beacons at once.
+        shifts = np.floor(np.log2(np.max(abs(self._kept), axis=1) + _FAINTEST) * -1.0)
         self._shifts_view[:] = shifts
-        pairs = pairs * np.exp(shifts * _LN_2).reshape((count, 1))
+        gains = np.exp(self._block_angles * self._block + shifts * _LN_2)
+        mixed = self._kept * (self._mixers * gains.reshape((len(self.shifts), 1)))
+        pairs = np.frombuffer(mixed, dtype=REAL)
         pairs += _BIAS
-        self._iq_view[:] = pairs
+        self.iq = memoryview(np.array(pairs, dtype=np.uint16))
+        self.skip(1)

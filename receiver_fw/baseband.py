@@ -22,24 +22,26 @@ _WORK = array("i", [0] * (_KEPT + 48))
 
 
 @micropython.viper
-def _load(kept: ptr16, iq: ptr16, start: int, shift: int) -> int:
+def _load(work: ptr32, iq: ptr16, start: int, kept: ptr16, shift: int) -> int:
     """Lines up the last block's end and this block on one scale, whose shift it returns."""
-    work = ptr32(_WORK)
     common = kept[_KEPT] if kept[_KEPT] < shift else shift
     down = kept[_KEPT] - common
     for at in range(_KEPT):
         work[at] = ((kept[at] - _IQ_BIAS) >> down) + _IQ_BIAS
-        kept[at] = iq[start + 48 - _KEPT + at]
     kept[_KEPT] = shift
     down = shift - common
-    for at in range(48):
-        work[_KEPT + at] = ((iq[start + at] - _IQ_BIAS) >> down) + _IQ_BIAS
+    for at in range(_KEPT, 48):
+        work[at] = ((iq[start] - _IQ_BIAS) >> down) + _IQ_BIAS
+        start += 1
+    for at in range(_KEPT):
+        kept[at] = value = iq[start]
+        work[at + 48] = ((value - _IQ_BIAS) >> down) + _IQ_BIAS
+        start += 1
     return common
 
 
 @micropython.viper
-def _halve_and_write(frame: ptr8, at: int, shift: int) -> object:
-    work = ptr32(_WORK)
+def _halve_and_write(work: ptr32, frame: ptr8, at: int, shift: int) -> object:
     peak = 0
     for out in range(24):
         first = out + (out & 30)  # I and Q alternate, and every other tick is skipped
@@ -76,11 +78,10 @@ def _halve_and_write(frame: ptr8, at: int, shift: int) -> object:
 class BasebandCoder:
     def __init__(self) -> None:
         self._kept = array("H", [_IQ_BIAS] * _KEPT + [0])
-        self._shift = 0
 
-    def take(self, iq: "array[int]", start: int, shift: int) -> None:
-        self._shift = _load(self._kept, iq, start, shift)
-
-    def write(self, frame: bytearray, at: int) -> None:
-        """Call it straight after `take`, and only if the block before was taken too."""
-        _halve_and_write(frame, at, self._shift)
+    @micropython.native
+    def process(self, iq: "array[int]", start: int, shift: int, frame: bytearray, at: int) -> None:
+        """Takes a block, and writes it at `at`. That must be 0, for nowhere, unless it took the last too."""
+        shift = _load(_WORK, iq, start, self._kept, shift)
+        if at:
+            _halve_and_write(_WORK, frame, at, shift)

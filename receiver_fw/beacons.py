@@ -6,6 +6,7 @@ from receiver_fw import protocol
 from receiver_fw.baseband import BasebandCoder
 from receiver_fw.frames import FrameWriter, put
 from receiver_fw.link_budget import LinkPlan
+from receiver_fw.native import micropython
 from receiver_fw.pll import Pll
 from receiver_fw.protocol import BASEBAND, BASEBAND_BYTES, PHASE
 from receiver_fw.pulses import PulseFinder
@@ -59,8 +60,9 @@ class Beacons:
         self._most_chosen = plan.basebands if baseband else 0
         self._choose()
 
+    @micropython.native
     def process(self, block: bytes) -> None:
-        # Locals, as this is the hottest bytecode of all.
+        # Locals, as this is the hottest Python of all.
         bank, writer, derotated, pulses = self.bank, self._writer, self._derotated, self._pulses
         followed, chosen, primed = self._followed, self._chosen, self._primed
         bank.process(block, followed)
@@ -75,10 +77,8 @@ class Beacons:
                 arrivals |= bit
                 hurry = hurry or finder.is_due()
             if chosen & bit:
-                coder.take(iq, start, shift)
-                if primed & bit:
-                    at = writer.add(BASEBAND, BASEBAND_BYTES, beacon)
-                    coder.write(writer.frame, at)
+                at = writer.add(BASEBAND, BASEBAND_BYTES, beacon) if primed & bit else 0
+                coder.process(iq, start, shift, writer.frame, at)
         self._primed, self._arrivals = chosen, arrivals
 
         self._unsent_rows += _ROWS_A_BLOCK
@@ -101,6 +101,7 @@ class Beacons:
             pll.unlock()
             finder.restart()
 
+    @micropython.native
     def flush(self) -> None:
         """Sends the phase and the arrivals that have gathered."""
         writer, step = self._writer, self._plan.row_step
@@ -118,6 +119,7 @@ class Beacons:
                 pll.write(writer.frame, at, step, rows, bend_shift)
         self._send_pulses()
 
+    @micropython.native
     def _send_pulses(self) -> None:
         arrivals, self._arrivals = self._arrivals, 0
         for beacon, bit, _, pll, finder, _ in self._each:

@@ -110,6 +110,7 @@ class FrameWriter:
         self._cursor[_ROOM] = frame_bytes - CRC_BYTES
         self._patience_blocks = patience_blocks
 
+    @micropython.native
     def add(self, kind: int, size: int, beacon: int = -1, layout: int = -1) -> int:
         """Where to write an item. It joins the last record if it can; beacons must come in order."""
         at = _make_room(self.frame, self._cursor, kind, size, beacon, layout)

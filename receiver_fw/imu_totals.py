@@ -6,7 +6,7 @@ The rotation over a step is the trapezoid of the rates, and the velocity that of
 
 from array import array
 
-from receiver_fw.native import const, micropython, ptr8, ptr32
+from receiver_fw.native import const, micropython, ptr8, ptr16, ptr32
 
 # Quaternions are in Q28, force in 4096ths of a count, and velocity in counts times audio samples.
 _ONE = const(1 << 28)
@@ -30,44 +30,58 @@ _SUMS = const(27)  # of the readings since `forget_means`, and then their number
 
 
 @micropython.viper
-def _multiply(state: ptr32, left: int, right: int, out: int) -> object:
-    """The quaternion product. Each factor is split into a high half and a low one of 14 bits."""
-    a = state[left] - _BIAS
-    b = state[left + 1] - _BIAS
-    c = state[left + 2] - _BIAS
-    d = state[left + 3] - _BIAS
-    w = state[right] - _BIAS
-    x = state[right + 1] - _BIAS
-    y = state[right + 2] - _BIAS
-    z = state[right + 3] - _BIAS
-    # fmt: off
-    al = a & 16383; bl = b & 16383; cl = c & 16383; dl = d & 16383  # noqa: E702
-    wl = w & 16383; xl = x & 16383; yl = y & 16383; zl = z & 16383  # noqa: E702
-    a >>= 14; b >>= 14; c >>= 14; d >>= 14; w >>= 14; x >>= 14; y >>= 14; z >>= 14  # noqa: E702
-    # fmt: on
-    low = (a * wl - b * xl - c * yl - d * zl + 8192 >> 1) + (al * w - bl * x - cl * y - dl * z >> 1)
-    state[out] = a * w - b * x - c * y - d * z + (low >> 13) + _BIAS
-    low = (a * xl + b * wl + c * zl - d * yl + 8192 >> 1) + (al * x + bl * w + cl * z - dl * y >> 1)
-    state[out + 1] = a * x + b * w + c * z - d * y + (low >> 13) + _BIAS
-    low = (a * yl - b * zl + c * wl + d * xl + 8192 >> 1) + (al * y - bl * z + cl * w + dl * x >> 1)
-    state[out + 2] = a * y - b * z + c * w + d * x + (low >> 13) + _BIAS
-    low = (a * zl + b * yl - c * xl + d * wl + 8192 >> 1) + (al * z + bl * y - cl * x + dl * w >> 1)
-    state[out + 3] = a * z + b * y - c * x + d * w + (low >> 13) + _BIAS
+def _turn(state: ptr32) -> object:
+    """Three quaternion products: attitude times factor, then the force turned into the held frame.
+
+    Each factor is split into a high half and a low one of 14 bits.
+    """
+    left = _ATTITUDE
+    right = _FACTOR
+    out = _ATTITUDE
+    for product in range(3):
+        if product == 1:  # attitude times force, while the factor becomes the attitude's inverse
+            state[_PRODUCT] = _BIAS
+            state[_FACTOR] = state[_ATTITUDE]
+            for axis in range(3):
+                state[_PRODUCT + 1 + axis] = ((state[_READING + axis] - _COUNT_BIAS) << 12) + _BIAS
+                state[_FACTOR + 1 + axis] = _BIAS - (state[_ATTITUDE + 1 + axis] - _BIAS)
+            right = _PRODUCT
+            out = _PRODUCT
+        elif product:
+            left = _PRODUCT
+            right = _FACTOR
+        a = state[left] - _BIAS
+        b = state[left + 1] - _BIAS
+        c = state[left + 2] - _BIAS
+        d = state[left + 3] - _BIAS
+        w = state[right] - _BIAS
+        x = state[right + 1] - _BIAS
+        y = state[right + 2] - _BIAS
+        z = state[right + 3] - _BIAS
+        # fmt: off
+        al = a & 16383; bl = b & 16383; cl = c & 16383; dl = d & 16383  # noqa: E702
+        wl = w & 16383; xl = x & 16383; yl = y & 16383; zl = z & 16383  # noqa: E702
+        a >>= 14; b >>= 14; c >>= 14; d >>= 14; w >>= 14; x >>= 14; y >>= 14; z >>= 14  # noqa: E702
+        # fmt: on
+        low = (a * wl - b * xl - c * yl - d * zl + 8192 >> 1) + (al * w - bl * x - cl * y - dl * z >> 1)
+        state[out] = a * w - b * x - c * y - d * z + (low >> 13) + _BIAS
+        low = (a * xl + b * wl + c * zl - d * yl + 8192 >> 1) + (al * x + bl * w + cl * z - dl * y >> 1)
+        state[out + 1] = a * x + b * w + c * z - d * y + (low >> 13) + _BIAS
+        low = (a * yl - b * zl + c * wl + d * xl + 8192 >> 1) + (al * y - bl * z + cl * w + dl * x >> 1)
+        state[out + 2] = a * y - b * z + c * w + d * x + (low >> 13) + _BIAS
+        low = (a * zl + b * yl - c * xl + d * wl + 8192 >> 1) + (al * z + bl * y - cl * x + dl * w >> 1)
+        state[out + 3] = a * z + b * y - c * x + d * w + (low >> 13) + _BIAS
 
 
 @micropython.viper
-def _note_reading(state: ptr32, ax: int, ay: int, az: int, gx: int, gy: int, gz: int) -> object:
+def _prepare_turn(state: ptr32, samples: int, ax: int, ay: int, az: int, gx: int, gy: int, gz: int) -> object:
+    """Notes a reading. Makes the factor this step's rotation, scaled to bring the attitude's length to 1."""
     state[_READING] = ax + _COUNT_BIAS
     state[_READING + 1] = ay + _COUNT_BIAS
     state[_READING + 2] = az + _COUNT_BIAS
     state[_READING + 3] = gx + _COUNT_BIAS
     state[_READING + 4] = gy + _COUNT_BIAS
     state[_READING + 5] = gz + _COUNT_BIAS
-
-
-@micropython.viper
-def _prepare_turn(state: ptr32, samples: int) -> object:
-    """Makes the factor this step's rotation, scaled to bring the attitude's length back to 1."""
     square = 0
     for axis in range(3):
         rate = state[_READING + 3 + axis]
@@ -88,15 +102,6 @@ def _prepare_turn(state: ptr32, samples: int) -> object:
 
 
 @micropython.viper
-def _prepare_force(state: ptr32) -> object:
-    state[_PRODUCT] = _BIAS
-    state[_FACTOR] = state[_ATTITUDE]
-    for axis in range(3):
-        state[_PRODUCT + 1 + axis] = ((state[_READING + axis] - _COUNT_BIAS) << 12) + _BIAS
-        state[_FACTOR + 1 + axis] = _BIAS - (state[_ATTITUDE + 1 + axis] - _BIAS)
-
-
-@micropython.viper
 def _accumulate(state: ptr32, samples: int) -> object:
     for axis in range(3):
         force = state[_PRODUCT + 1 + axis]
@@ -106,6 +111,12 @@ def _accumulate(state: ptr32, samples: int) -> object:
     for at in range(6):
         state[_SUMS + at] = state[_SUMS + at] + state[_READING + at]
     state[_SUMS + 6] = state[_SUMS + 6] + 1
+
+
+@micropython.viper
+def _average(state: ptr32, means: ptr16) -> object:
+    for at in range(6):
+        means[at] = state[_SUMS + at] // state[_SUMS + 6] - _COUNT_BIAS
 
 
 @micropython.viper
@@ -142,18 +153,16 @@ class ImuIntegrator:
     def __init__(self) -> None:
         self._state = array("i", [_BIAS] * _VELOCITY + [0] * 3 + [_COUNT_BIAS] * 9 + [0] * 7)
         self._state[_ATTITUDE] += _ONE
+        self._means = array("h", bytes(12))
 
+    @micropython.native
     def advance(self, samples: int, ax: int, ay: int, az: int, gx: int, gy: int, gz: int) -> None:
         """Takes a reading, in counts, made `samples` audio samples after the last; 0 starts afresh."""
         state = self._state
         if samples > _MAX_STEP_SAMPLES:
             samples = self._approach(samples, (ax, ay, az, gx, gy, gz))
-        _note_reading(state, ax, ay, az, gx, gy, gz)
-        _prepare_turn(state, samples)
-        _multiply(state, _ATTITUDE, _FACTOR, _ATTITUDE)
-        _prepare_force(state)
-        _multiply(state, _ATTITUDE, _PRODUCT, _PRODUCT)
-        _multiply(state, _PRODUCT, _FACTOR, _PRODUCT)
+        _prepare_turn(state, samples, ax, ay, az, gx, gy, gz)
+        _turn(state)
         _accumulate(state, samples)
 
     def _approach(self, samples: int, reading: "tuple[int, ...]") -> int:
@@ -168,12 +177,14 @@ class ImuIntegrator:
             self.advance(step, *between)
         return samples - done
 
-    def mean(self, axis: int) -> int:
-        """The mean of one of the six readings since `forget_means`, in counts."""
-        return self._state[_SUMS + axis] // self._state[_SUMS + 6] - _COUNT_BIAS
+    def means(self) -> "array[int]":
+        """The six readings' means since `forget_means`, in counts. The next call overwrites them."""
+        _average(self._state, self._means)
+        return self._means
 
     def forget_means(self) -> None:
         _forget_sums(self._state)
 
+    @micropython.native
     def write(self, frame: bytearray, at: int, time: int) -> None:
         _write(self._state, frame, at, time)

@@ -4,8 +4,13 @@ from receiver_fw import protocol
 from receiver_fw.frames import FrameWriter, put
 from receiver_fw.gait import Gait
 from receiver_fw.imu_totals import ImuIntegrator
+from receiver_fw.native import micropython
 from receiver_fw.protocol import ACCEL_M_S2_PER_COUNT, GYRO_RAD_S_PER_COUNT
 from receiver_fw.timing import SAMPLE_MASK, SAMPLE_RATE_HZ, samples_between
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from receiver_fw.receiver import Receiver
 
 _LONGEST_PAUSE_SAMPLES = SAMPLE_RATE_HZ // 4  # readings further apart are not integrated across
 _GAIT_SAMPLES = 2450  # eleven readings at 208 Hz: gait needs no more than 19 Hz
@@ -16,9 +21,10 @@ _TIME_MASK = SAMPLE_MASK - (protocol.IMU_TIME_UNIT_SAMPLES - 1)
 
 
 class Motion:
-    def __init__(self, writer: FrameWriter) -> None:
+    def __init__(self, writer: FrameWriter, clock: "Receiver") -> None:
         self.interval_samples = 0  # between totals
         self._writer = writer
+        self._clock = clock
         self._integrator = ImuIntegrator()
         self._gait = Gait(self._send_step, self._send_swing)
         self._last_sample = -1
@@ -28,8 +34,9 @@ class Motion:
     def skip(self) -> None:
         self._broken = True
 
-    def push(self, now: int, sample: int, ax: int, ay: int, az: int, gx: int, gy: int, gz: int) -> None:
-        """Takes a reading made at `sample`, while the audio clock reads `now`."""
+    @micropython.native
+    def push(self, sample: int, ax: int, ay: int, az: int, gx: int, gy: int, gz: int) -> None:
+        """Takes a reading in 16-bit counts and device axes, made when the audio count was `sample`."""
         sample = ((sample & SAMPLE_MASK) + _HALF_UNIT_SAMPLES) & _TIME_MASK
         step = (sample - self._last_sample) & SAMPLE_MASK
         integrator = self._integrator
@@ -45,14 +52,14 @@ class Motion:
         if wait_samples <= 0:
             wait_samples += self.interval_samples
             self._wait_samples = wait_samples if wait_samples > 0 else 0
-            time = samples_between(sample, now) // protocol.IMU_TIME_UNIT_SAMPLES
+            time = samples_between(sample, self._clock.sample_count) // protocol.IMU_TIME_UNIT_SAMPLES
             if -_MAX_TIME_UNITS <= time <= _MAX_TIME_UNITS:
                 at = self._writer.add(protocol.IMU, protocol.IMU_BYTES)
                 integrator.write(self._writer.frame, at, time)
 
         self._gait_samples = gait_samples = self._gait_samples + step
         if gait_samples >= _GAIT_SAMPLES:
-            self._lead_samples = samples_between(sample, now)
+            self._lead_samples = samples_between(sample, self._clock.sample_count)
             self._feed_gait()
 
     def _restart(self) -> None:
@@ -64,15 +71,15 @@ class Motion:
         self._integrator.forget_means()
 
     def _feed_gait(self) -> None:
-        mean = self._integrator.mean
+        ax, ay, az, gx, gy, gz = self._integrator.means()
         self._gait.update(
             self._gait_samples / SAMPLE_RATE_HZ,
-            mean(0) * ACCEL_M_S2_PER_COUNT,
-            mean(1) * ACCEL_M_S2_PER_COUNT,
-            mean(2) * ACCEL_M_S2_PER_COUNT,
-            mean(3) * GYRO_RAD_S_PER_COUNT,
-            mean(4) * GYRO_RAD_S_PER_COUNT,
-            mean(5) * GYRO_RAD_S_PER_COUNT,
+            ax * ACCEL_M_S2_PER_COUNT,
+            ay * ACCEL_M_S2_PER_COUNT,
+            az * ACCEL_M_S2_PER_COUNT,
+            gx * GYRO_RAD_S_PER_COUNT,
+            gy * GYRO_RAD_S_PER_COUNT,
+            gz * GYRO_RAD_S_PER_COUNT,
         )
         self._integrator.forget_means()
         self._gait_samples = 0

@@ -3,12 +3,23 @@
 Viper loads through a pointer are unsigned, so whatever a loop stores is biased to be positive.
 Its words are 32 bits on the board, and nothing that leaves a loop may pass 30 bits.
 Viper cannot say `-> None`, so a loop with no result says `-> object`.
+The methods that call the loops for every block are `native`: plain Python, but not interpreted.
 """
 
 import sys
 
-# Modules with viper loops, each after those that it imports.
-VIPER_MODULES = ("frames", "pll", "pulses", "baseband", "imu_totals", "chirp_kernels", "wrist.imu_words")
+# Modules with machine code, each after those that it imports.
+VIPER_MODULES = (
+    "frames",
+    "pll",
+    "pulses",
+    "baseband",
+    "imu_totals",
+    "chirp_kernels",
+    "wrist.imu_words",
+    "beacons",
+    "motion",
+)
 
 ON_MICROPYTHON = sys.implementation.name == "micropython"
 
@@ -18,9 +29,9 @@ def _unchanged(thing: object) -> object:
 
 
 class micropython:
-    """MicroPython's compiler knows this decorator by name, and never calls this one."""
+    """MicroPython's compiler knows these decorators by name, and never calls the ones here."""
 
-    viper = staticmethod(_unchanged)
+    native = viper = staticmethod(_unchanged)
 
 
 const = ptr8 = ptr16 = ptr32 = _unchanged
@@ -47,7 +58,7 @@ def load_as_bytecode_if_needed() -> None:
     folder = __file__.rsplit("/", 1)[0]
     for name in VIPER_MODULES:
         with open(folder + "/" + name.replace(".", "/") + ".py") as file:
-            source = file.read().replace("@micropython.viper", "")
+            source = file.read().replace("@micropython.viper", "").replace("@micropython.native", "")
         names = {"__name__": "receiver_fw." + name}
         exec(source, names)
         module = sys.modules["receiver_fw." + name] = _Module(names)

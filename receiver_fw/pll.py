@@ -92,12 +92,14 @@ def _log_amplitude(power: int) -> int:
 
 
 @micropython.viper
-def _measure(state: ptr32, iq: ptr16, start: int, shift: int) -> int:
+def _measure(iq: ptr16, at: int, state: ptr32, shift: int) -> int:
     """Notes the block's level and amplitude, and returns its RMS."""
     power = 0
-    for at in range(start, start + 48):
-        value = iq[at] - _IQ_BIAS
-        power += (value * value) >> 6
+    for _ in range(24):
+        i = iq[at] - _IQ_BIAS
+        q = iq[at + 1] - _IQ_BIAS
+        power += ((i * i) >> 6) + ((q * q) >> 6)
+        at += 2
     power = power // 3 * 8
     state[_LEVEL] = int(_log_amplitude(power)) + 8 * (16 - shift)
     rms = 32768
@@ -275,20 +277,8 @@ def _judge(state: ptr32) -> int:
 
 
 @micropython.viper
-def _write_quality(state: ptr32, frame: ptr8, at: int) -> object:
-    """The lock's age, the signal-to-noise ratio and the level."""
-    age = state[_AGE]
-    exact = int(EXACT_AGE_BLOCKS)
-    frame[at] = exact + (age - exact) // int(COARSE_AGE_BLOCKS) if age > exact else age
-    level = state[_LEVEL]
-    snr = int(SNR_ZERO) + level - ((state[_NOISE_FLOOR] - _BIAS) >> 4)
-    frame[at + 1] = 0 if snr < 0 else 255 if snr > 255 else snr
-    frame[at + 2] = 255 if level > 255 else level
-
-
-@micropython.viper
-def _write_rows(state: ptr32, frame: ptr8, at: int, row_step: int, rows: int, shift: int) -> object:
-    """The newest phase and the Doppler, and each earlier row as a bend away from the line so far."""
+def _write(state: ptr32, frame: ptr8, at: int, row_step: int, rows: int, shift: int) -> object:
+    """The newest phase, its Doppler and quality, and each earlier row as a bend from the line so far."""
     row = state[_NEXT_ROW] - 1
     phase = ((state[_PHASE] + 128) >> 8) & 0x3FFFFF
     doppler = (state[_FREQUENCY] - _BIAS + 2048) >> 12
@@ -296,6 +286,13 @@ def _write_rows(state: ptr32, frame: ptr8, at: int, row_step: int, rows: int, sh
     frame[at + 1] = (phase >> 8) & 255
     frame[at + 2] = (phase >> 16) | ((doppler & 3) << 6)
     frame[at + 3] = (doppler >> 2) & 255
+    age = state[_AGE]
+    exact = int(EXACT_AGE_BLOCKS)
+    frame[at + 4] = exact + (age - exact) // int(COARSE_AGE_BLOCKS) if age > exact else age
+    level = state[_LEVEL]
+    snr = int(SNR_ZERO) + level - ((state[_NOISE_FLOOR] - _BIAS) >> 4)
+    frame[at + 5] = 0 if snr < 0 else 255 if snr > 255 else snr
+    frame[at + 6] = 255 if level > 255 else level
     slope = (doppler * row_step) >> 1
     for earlier in range(1, rows):
         row -= row_step
@@ -320,6 +317,7 @@ class Pll:
         state[_LIMIT] = int(carrier_hz * _SPEED_LIMIT / TICK_RATE_HZ * _CYCLE_A_TICK)
         state[_SAMPLE_A_BLOCK] = carrier_hz * 233 // 128
 
+    @micropython.native
     def process(self, iq: "array[int]", start: int, shift: int, blanked: int, derotated: "array[int]") -> int:
         """Follows the block at `iq[start]`, and leaves it in `derotated` with the loop's phase removed.
 
@@ -327,7 +325,7 @@ class Pll:
         Returns how many samples sooner, after each block, the beacon's sound arrives.
         """
         state = self._state
-        rms = _measure(state, iq, start, shift)
+        rms = _measure(iq, start, state, shift)
         self.amplitude = state[_AMPLITUDE]
         if _follow(iq, derotated, start, state, rms, blanked):
             _acquire(state, iq, start, rms)
@@ -345,6 +343,6 @@ class Pll:
         state = self._state
         state[_AGE] = state[_STEADY] = state[_LOUDEST] = 0
 
+    @micropython.native
     def write(self, frame: bytearray, at: int, row_step: int, rows: int, bend_shift: int) -> None:
-        _write_rows(self._state, frame, at, row_step, rows, bend_shift)
-        _write_quality(self._state, frame, at + 4)
+        _write(self._state, frame, at, row_step, rows, bend_shift)

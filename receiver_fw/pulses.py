@@ -217,6 +217,7 @@ class PulseFinder:
         state[_UNSEARCHED] = _BIAS - _LOOK_BACK
         state[_EXPECTED] = state[_EXPECTED_BEFORE] = _BIAS + _NOWHERE
 
+    @micropython.native
     def process(self, derotated: "array[int]", amplitude: int, gained_samples: int) -> bool:
         """Takes a block from the PLL, which found the sound to have come `gained_samples` sooner.
 
@@ -229,6 +230,7 @@ class PulseFinder:
         self.blanked = _foretell(state, PERIOD_SAMPLES, _SPACING_SAMPLES, _BLANK_SAMPLES)
         return state[_WAITING] > 0
 
+    @micropython.native
     def is_due(self) -> bool:
         """Whether the next block ends a search, which would overwrite a waiting arrival."""
         return self._state[_UNSEARCHED] >= _BIAS + _SEARCH_TICKS - _BLOCK_TICKS

@@ -43,7 +43,8 @@ class Receiver:
         self._shed_level = self._blocks_to_status = 0
         self._hearing = False
         self._writer = FrameWriter(boot_id)
-        self._motion = Motion(self._writer)
+        self._motion = Motion(self._writer, self)
+        self.push_imu = self._motion.push  # a method between the two would cost a call at every reading
         self._beacons: Beacons | None = None
         self.set_link(mtu, link_bytes_per_s)
         if mixers_hz:
@@ -89,10 +90,6 @@ class Receiver:
             self._beacons.interrupt(blocks)
         self._writer.break_audio(blocks)
         self.sample_count = (self.sample_count + blocks * BLOCK_SAMPLES) & SAMPLE_MASK
-
-    def push_imu(self, sample: int, ax: int, ay: int, az: int, gx: int, gy: int, gz: int) -> None:
-        """Takes a reading in 16-bit counts and device axes, made when the audio count was `sample`."""
-        self._motion.push(self.sample_count, sample, ax, ay, az, gx, gy, gz)
 
     def skip_imu(self) -> None:
         """Readings were lost, so the totals start a new run."""

@@ -29,16 +29,14 @@ def report_instructions(bill: Bill) -> list[bool]:
     counts = unix_port.count("count_receiver")
     stock = {name: counts[name] for name, *_ in STAGES}
     stock[REST] = counts["whole"] - sum(stock.values())
-    stock["garbage collection"] = counts["garbage collection"]
     ulab = stock | {"front end": bill.instructions_per_s}
-    # It allocates its arrays anew, so the heap fills and is collected more often.
-    ulab["garbage collection"] *= max(1, memory.ulab_collections_per_s(bill))
     print(f"  {'counted with callgrind':<24}{'ulab':>8}{'stock':>8}")
     for name in stock:
         print(f"  {name:<24}{ulab[name] / 1e6:8.1f}{stock[name] / 1e6:8.1f}")
     ulab_total, stock_total = sum(ulab.values()) / 1e6, sum(stock.values()) / 1e6
     baseline = 8 * unix_port.count("count_baseline")["one beacon"] / 1e6
     print(f"  {'total':<24}{ulab_total:8.1f}{stock_total:8.1f}   (the papers' receiver: {baseline:.0f})")
+    print(f"  Besides, one garbage collection takes {counts['collection'] / 1e6:.1f} M.")
     met = []
     for name, total, limit, goal in (("ulab", ulab_total, 45, 30), ("stock", stock_total, 60, 45)):
         print(
@@ -91,9 +89,7 @@ def main() -> int:
         met.append(report_speed("ulab (WebAssembly, no viper)", on_wasm, 10))
     if has_stock:
         met.append(report_speed("stock (Unix port)", on_unix_port, 5))
-    print(
-        f"Heap, to a limit of {memory.LIMIT_BYTES // 1000} kB, and its growth over {minutes:g} simulated minutes"
-    )
+    print(f"Heap (limit {memory.LIMIT_BYTES // 1000} kB), and its growth over {minutes:g} simulated minutes")
     heaps = [("ulab (32-bit)", lambda: memory.ulab_heap(on_wasm, bill, minutes))] * has_ulab
     heaps += [
         ("stock (64-bit, -X heapsize=150k)", lambda: memory.stock_heap(on_unix_port, minutes))

@@ -1,6 +1,6 @@
 """On MicroPython under callgrind: runs what is to be counted, and names each count in turn.
 
-`unix_port.count` has callgrind count only inside `map`, and write its count at `mem_total`.
+`unix_port.count` has callgrind count only inside `filter`, and write its count at `mem_total`.
 """
 
 import gc
@@ -25,12 +25,19 @@ _COLLECT_BLOCKS = 32  # as on the wrist
 class Counter:
     def __init__(self) -> None:
         self._calls = 0
+        self._counted = filter(self._make_call, range(1 << 29))
 
     def call(self, function: "Callable", arguments: tuple) -> "Any":
         self._calls += 1
-        return next(map(lambda _: function(*arguments), (None,)))
+        self._function, self._arguments = function, arguments
+        next(self._counted)
+        return self._result
 
-    def finish(self, name: str, blocks: int) -> None:
+    def _make_call(self, _: int) -> bool:
+        self._result = self._function(*self._arguments)
+        return True
+
+    def finish(self, name: str, blocks: float) -> None:
         micropython.mem_total()
         print(self._calls, blocks * timer.BLOCK_US / 1e6, name)
         self._calls = 0
@@ -42,8 +49,9 @@ def _directly(function: "Callable", arguments: tuple) -> "Any":
 
 def _start() -> Counter:
     counter = Counter()
+    gc.collect()
     for _ in range(100):
-        counter.call(int, ())
+        counter.call(int, (0,))
     counter.finish("nothing", 1)
     return counter
 
@@ -68,7 +76,7 @@ def count_receiver() -> None:
         with timer.Diverted(owner, methods, counter.call):
             counter.finish(name, play(_COUNTED_BLOCKS))
     counter.call(gc.collect, ())
-    counter.finish("garbage collection", _COLLECT_BLOCKS)
+    counter.finish("collection", 1e6 / timer.BLOCK_US)
     check.finish(played)
 
 

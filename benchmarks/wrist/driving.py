@@ -1,5 +1,5 @@
 """On MicroPython: drives the receiver through the scene for as long as asked, or through a recording."""
-# mypy: disable-error-code="attr-defined"
+# mypy: disable-error-code="attr-defined, arg-type"
 
 import gc
 import struct

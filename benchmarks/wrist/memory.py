@@ -44,11 +44,6 @@ class Heap:
         return self.peak_bytes <= LIMIT_BYTES and self.growth_bytes <= _RIPPLE_BYTES
 
 
-def ulab_collections_per_s(bill: Bill) -> float:
-    """If a third of the heap is free."""
-    return bill.allocated_bytes * 1e6 / BLOCK_US / (LIMIT_BYTES / 3)
-
-
 def _growth(weights: list[str]) -> int:
     """From the first quarter of a run to the last."""
     quarter = len(weights) // 4

@@ -24,7 +24,7 @@ _FUNCTION = 106  # arctan2's price stands for every other function
 _STORE = 86
 _CONVERSION = 98
 _LINE = 850  # a whole integer PLL update in bytecode stands for any one line
-_BYTE_COPIED = 2
+_BYTE_COPIED = 1
 
 _HEADER_BYTES = 48  # of an array or a view
 
@@ -62,7 +62,7 @@ def _priced_numpy(bill: Bill) -> SimpleNamespace:
     class Priced(np.ndarray):
         def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, out: Any = None, **more: Any) -> Any:
             result = getattr(ufunc, method)(*map(_plain, inputs), out=out and (_plain(out[0]),), **more)
-            if ufunc not in (np.add, np.subtract, np.multiply, np.absolute):
+            if ufunc not in (np.add, np.multiply, np.maximum):
                 # A complex function is an exponential, a sine and a cosine.
                 each = _FUNCTION * (3 if np.iscomplexobj(result) else 1)
             elif np.iscomplexobj(result):
@@ -78,7 +78,7 @@ def _priced_numpy(bill: Bill) -> SimpleNamespace:
 
         def __setitem__(self, where: Any, values: Any) -> None:
             each = _STORE + (_CONVERSION if np.asarray(values).dtype != self.dtype else 0)
-            bill.charge("elements", each * _floats(values), values)  # ulab copies it first
+            bill.charge("elements", each * np.size(values), values)  # ulab copies it first
             _plain(self)[where] = values
 
         def reshape(self, *shape: Any, **_: Any) -> Any:
@@ -94,19 +94,15 @@ def _priced_numpy(bill: Bill) -> SimpleNamespace:
 
         return make
 
-    def transforming(function: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
-        def transform(values: np.ndarray) -> np.ndarray:
-            result = function(_plain(values))
-            scaling = _COMPLEX_ARITHMETIC * result.size if function is np.fft.ifft else 0
-            bill.charge("FFTs", _FFT[result.size] + scaling, result)
-            return result.view(Priced)
-
-        return transform
+    def fft(values: np.ndarray) -> np.ndarray:
+        result = np.fft.fft(_plain(values))
+        bill.charge("FFTs", _FFT[result.size], result)
+        return result.view(Priced)
 
     return SimpleNamespace(
-        fft=SimpleNamespace(fft=transforming(np.fft.fft), ifft=transforming(np.fft.ifft)),
+        fft=SimpleNamespace(fft=fft),
         **{name: making(getattr(np, name)) for name in ("array", "zeros", "frombuffer")},
-        **{name: getattr(np, name) for name in ("exp", "floor", "log2", "max", "maximum")},
+        **{name: getattr(np, name) for name in ("exp", "floor", "log2", "max")},
         **{name: getattr(np, name) for name in ("int16", "uint8", "uint16")},
     )
 

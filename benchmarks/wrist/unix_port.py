@@ -39,14 +39,14 @@ def count(function: str) -> dict[str, float]:
         "--smc-check=none",  # much faster, and viper code never changes once it is written
         "--callgrind-out-file=count",
         "--collect-atstart=no",
-        "--toggle-collect=map_iternext",
+        "--toggle-collect=filter_iternext",
         "--dump-before=mp_micropython_mem_total",
     ]
     code = f"from benchmarks.wrist.counting import {function}; {function}()"
     counts: dict[str, float] = {}
     each_call = 0.0
     with TemporaryDirectory() as folder:
-        for number, line in enumerate(run(code, "256k", Path(folder), valgrind).splitlines(), 1):
+        for number, line in enumerate(run(code, "1m", Path(folder), valgrind).splitlines(), 1):
             calls, seconds, name = line.split(maxsplit=2)
             dump = Path(folder, f"count.{number}").read_text(errors="replace")
             instructions = int(dump.partition("\nsummary:")[2].split()[0])

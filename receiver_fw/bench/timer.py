@@ -30,7 +30,7 @@ STAGES = (
     ("front end", FRONT_END, ("process",)),
     ("PLL", Pll, ("process",)),
     ("pulses", PulseFinder, ("process",)),
-    ("baseband", BasebandCoder, ("take", "write")),
+    ("baseband", BasebandCoder, ("process",)),
     ("IMU totals", ImuIntegrator, ("advance",)),
     ("gait", Gait, ("update",)),
 )

@@ -83,16 +83,15 @@ def test_micropython_with_ulab_makes_the_same_packets(inputs):
 
 def test_single_precision_gives_the_same_result(inputs, monkeypatch):
     reference = drive(Receiver(CARRIERS), *inputs)
-    double_fft, double_ifft = np.fft.fft, np.fft.ifft
+    double_fft = np.fft.fft
 
-    def single_ifft(bins):
-        assert bins.dtype == np.complex64
-        return double_ifft(bins)
+    def single_fft(values):
+        assert values.dtype in (np.int16, np.complex64)
+        return double_fft(values.astype(np.complex64))
 
     monkeypatch.setattr(bank_ulab, "REAL", np.float32)
     monkeypatch.setattr(bank_ulab, "COMPLEX", np.complex64)
-    monkeypatch.setattr(np.fft, "fft", lambda sound: double_fft(sound.astype(np.complex64)))
-    monkeypatch.setattr(np.fft, "ifft", single_ifft)
+    monkeypatch.setattr(np.fft, "fft", single_fft)
     assert_alike(drive(Receiver(CARRIERS), *inputs), reference)
 
 

@@ -10,6 +10,7 @@ from receiver_fw.band import band_gain
 from tests.support.serial_board import need_unix_port
 from tests.support.tones import CARRIERS_HZ, times, tone
 from tests.support.wasm import MicroPythonWasm
+from tests.support.worst_sound import matched
 
 BLOCKS = 8
 T = np.arange(1536 * BLOCKS) / 48000
@@ -87,6 +88,13 @@ def test_eight_moving_beacons_from_faint_to_clipped(bands, level_dbfs):
     sound = sum(tone(T, hz, 3 + speed * T, level_dbfs) for hz, speed in zip(WIDE_HZ, speeds_m_s, strict=True))
     got, expected = bands(sound, WIDE_HZ), reference(sound, WIDE_HZ)
     assert np.all(dbfs(got - expected) < np.maximum(dbfs(expected) - 60, -120))
+
+
+def test_the_loudest_band_there_can_be_fits_the_output(bands):
+    sound = np.concatenate([np.zeros(1536 * (BLOCKS - 2)), matched(18000)])
+    got, expected = bands(sound, WIDE_HZ), reference(sound, WIDE_HZ)
+    assert np.abs(expected).max() > 1.4
+    np.testing.assert_allclose(got[:, :-8], expected[:, :-8], atol=0.003)
 
 
 @pytest.mark.parametrize("frequency_hz", [50, 1000, 2500, 3000, 4001, 5249, 6000, 6752, 7500, 12000])

@@ -8,40 +8,16 @@ import pytest
 
 from benchmarks.wrist.unix_port import stock_packets
 from host_tools.recordings.replay import audio_blocks, imu_readings
-from receiver_fw.band import band_gain
 from tests.support.board_words import ROOT, BoardWords, WordError
 from tests.support.serial_board import need_unix_port
 from tests.support.tones import CARRIERS_HZ, chorus, drive, times, walking_imu
+from tests.support.worst_sound import matched, square, worst_sounds
 
 EDGE_CARRIERS_HZ = [16000, 16500, 17248, 18000, 19000, 21500, 22500, 23500]
 
 
 def names(loops):
     return {(loop.__globals__["__name__"], loop.__name__) for loop in loops}
-
-
-def square(frequency_hz, phase=0.1, blocks=2):
-    return np.where(
-        np.cos(2 * np.pi * frequency_hz * np.arange(1536 * blocks) / 48000 + phase) > 0, 1.0, -1.0
-    )
-
-
-def matched(carrier_hz):
-    """The sound that takes one output highest: full scale, with the signs of its impulse response."""
-    offsets_hz = np.arange(-375, 375, 7.5)
-    gains = np.array([band_gain(hz) for hz in offsets_hz])
-    t = (np.arange(3072) - 2048) / 48000
-    return np.sign(np.cos(2 * np.pi * np.outer(t, carrier_hz + offsets_hz)) @ gains)
-
-
-def worst_sounds():
-    # At 24 kHz every tap and every butterfly's first output add up; beside it, the turned outputs do.
-    yield from (square(24000 - 23.4375 * k) for k in (0, 1, 2, 4, 16, 64, 128))
-    yield from (square(hz, phase) for hz in (18000, 16000, 12000) for phase in (0.1, 0.9))
-    yield from (square(hz) for hz in (21500, 23500))
-    yield from (matched(hz) for hz in (16000, 18000, 21500, 23500))
-    yield np.concatenate([np.ones(1536), -np.ones(1536), np.zeros(3072)])
-    yield np.random.default_rng(0).choice([-1.0, 1.0], 3072)
 
 
 @pytest.mark.parametrize(
@@ -57,7 +33,8 @@ def worst_sounds():
 )
 def test_the_checker_sees_each_kind_of_fault(body, complaint):
     board = BoardWords()
-    head = "from receiver_fw.native import micropython, ptr32\n@micropython.viper\ndef f(x: int, p: ptr32) -> int:"
+    head = "from receiver_fw.native import micropython, ptr32\n"
+    head += "@micropython.viper\ndef f(x: int, p: ptr32) -> int:"
     module = board.load_source(f"{head}\n    {body}")
     with board.streaming(), pytest.raises(WordError, match=complaint):
         module.f(1 << 16, bytearray(8))
@@ -157,9 +134,21 @@ def test_no_sound_overflows_the_chirp_detector():
     assert board.loops_run == board.loops
 
 
+def test_no_bytes_from_the_imu_overflow_its_driver():
+    board = BoardWords()
+    words = board.load("receiver_fw.wrist.imu_words")
+    plan, readings = words.plan_axes(["-x", "+y", "-z"]), array("h", bytes(24))
+    extremes = np.array([-32768, -32768, 32767], "<i2").tobytes()
+    with board.streaming():
+        assert words.unpack_plain(extremes * 2, 12, plan, readings, 0) == 1
+        assert words.unpack_tagged(b"\x08" + extremes + b"\x10" + extremes, 14, plan, readings, 16) == 32
+    assert list(readings) == [32767, -32768, -32768] * 4
+    assert board.loops_run == board.loops
+
+
 def test_these_tests_reach_every_module_with_viper_code():
     board = BoardWords()
-    for name in ("receiver", "bank_viper", "chirp_detector"):
+    for name in ("receiver", "bank_viper", "chirp_detector", "wrist.imu_words"):
         board.load(f"receiver_fw.{name}")
     sources = [path for package in ("beacon_fw", "receiver_fw") for path in (ROOT / package).rglob("*.py")]
     with_viper = {path.stem for path in sources if "\n@micropython.viper\n" in path.read_text("utf-8")}

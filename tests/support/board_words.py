@@ -9,7 +9,7 @@ import ast
 import builtins
 from contextlib import contextmanager
 from pathlib import Path
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 
 ROOT = Path(__file__).parents[2]
 
@@ -105,7 +105,7 @@ class BoardWords:
         self._buffers = []
         native = ModuleType("receiver_fw.native")
         native.const = lambda value: value
-        native.micropython = type("micropython", (), {"viper": staticmethod(self._viper)})
+        native.micropython = SimpleNamespace(viper=self._viper, native=lambda function: function)
         for size in _FORMATS:
             fields = {"size": size, "buffers": self._buffers}
             setattr(native, f"ptr{8 * size}", type(f"ptr{8 * size}", (_Pointer,), fields))
