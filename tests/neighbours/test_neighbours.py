@@ -93,6 +93,17 @@ def test_a_repeated_gesture_shows_up_an_arrival_on_the_wrong_crest(chirp):
     assert abs(complex(found.x_m, found.y_m) - complex(*scene.answers["n3"].values())) < 3 * found.sigma_m
 
 
+def test_a_long_rest_with_repeated_chirps_and_a_late_listener():
+    scene = make_gesture(6)
+    without_rest_m = np.median(errors(scene, *record(scene), None), axis=0)[0]
+    motion, rest_s = scene.motion, 12
+    motion._move_starts_s, motion.duration_s = motion._move_starts_s + rest_s, motion.duration_s + rest_s
+    motion.chirps_s = np.concatenate([[0.8, 2.7, 4.4, 6.5, 7.9, 9.9, 11.4], motion.chirps_s + rest_s])
+    scene.listeners["n2"] = replace(scene.listeners["n2"], start_s=10.5)
+    rows = np.array(errors(scene, *record(scene), None))
+    assert np.median(rows[:, 0]) < without_rest_m + 0.15 and rows[:, 1].max() < 2
+
+
 def test_even_chirps_with_the_first_missed_pair_in_two_ways():
     sent_s = 1.5 * np.arange(5)
     missed = [int(np.isnan(late_s).argmax()) for late_s in match_chirps(sent_s, sent_s[1:] + 40)]
