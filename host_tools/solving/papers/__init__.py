@@ -1,0 +1,1 @@
+"""Swadloon, WalkieLokie and SwingLoc as published, on the wrist's shared stages. AMIL is in `neighbours`."""

@@ -1,0 +1,150 @@
+"""The default `bearing` and `relative`: search, refine, and read the answer off the course."""
+
+import cmath
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from host_tools.errors import warn
+from host_tools.features import Features
+from host_tools.site import Beacon, Site
+from host_tools.solving.tracker.grid import WINDOW_S
+from host_tools.solving.tracker.state import Bank, Model
+from host_tools.solving.tracker.windows import Window
+from host_tools.solving.unmapped import faint, listening, reckoning
+from host_tools.solving.unmapped.answers import NOT_HEARD, Bearing, NoAnswer, Relative
+from host_tools.solving.unmapped.course import Course
+from host_tools.solving.unmapped.refine import Refined, refine
+from host_tools.solving.unmapped.search import search
+from host_tools.solving.unmapped.start import at_origin
+
+# A shake says nothing of range; a walk needs seeds at several.
+_SHAKE_RANGES_M, _WALK_RANGES_M = (12.0,), (1.6, 2.6, 4.2, 6.8, 11.0)
+# More shaking than this adds the gyroscope's drift, and little else.
+_LONGEST_SHAKE_S = 12.0
+_FAINT_PASSES = 3
+# Over the best two seconds of motion, a course that is wrong keeps less of the power than this in step.
+_LEAST_IN_STEP, _BEST_WINDOWS = 0.15, 12
+# With this much in step throughout, there is too little power left for a rival.
+_SURE_IN_STEP = 0.5
+_SHORTEST_WALK_M = 1.0
+# A first leg strays no further than this from a straight line, and a turn begins this far before its end.
+_STRAIGHT_M, _TURN_M = 0.2, 1.2
+# Motion that keeps this close (RMS) to one line sounds the same from both sides of it.
+_THINNEST_M = 0.003
+# Another fit is a rival answer when it lies this far round, and its evidence is within this of the best's.
+_RIVAL_RAD, _RIVAL_EVIDENCE = 0.25, 6.0
+
+
+def find_bearing(features: Features, site: Site, beacon: Beacon) -> Bearing:
+    run = listening.cut(features, beacon.frequency_hz, _LONGEST_SHAKE_S)
+    fits = _fit(features, site, beacon, run, _SHAKE_RANGES_M)
+    course = fits[0].course
+    ahead = complex(*course.states[0].attitude[0, :2, 0])
+    if abs(ahead) < 0.3:
+        warn(
+            "The device's x axis was nearly upright at the start, so bearings from it are poor. Hold it level."
+        )
+    speaker, (_, across_m2) = course.to_speaker(0)
+    sigma_deg = math.degrees(math.sqrt(across_m2) / abs(speaker))
+    return Bearing(_degrees(speaker / ahead), sigma_deg, _mirror_deg(fits, course, ahead))
+
+
+def find_relative(features: Features, site: Site, beacon: Beacon) -> Relative:
+    run = listening.without_shadows(listening.cut(features, beacon.frequency_hz))
+    fits = _fit(features, site, beacon, run, _WALK_RANGES_M)
+    refined, baseband = fits[0], features.carrier(beacon.frequency_hz).baseband
+    for _ in range(_FAINT_PASSES):
+        refined = refine(refined.course, faint.listen(refined.course, refined.in_step, baseband))
+    course = refined.course
+    if (end_s := run[-1].start_s + WINDOW_S) < features.end_s - 1:
+        warn(f"The IMU's record breaks at {end_s:.1f} s, so {beacon.name}'s final distance is from then.")
+    ahead = _first_direction(np.array([complex(*state.mean[0, :2]) for state in course.states]))
+    (first, first_m2), (last, last_m2) = course.to_speaker(0), course.to_speaker(-1)
+    return Relative(
+        abs(first),
+        _degrees(first / ahead),
+        abs(last),
+        math.sqrt(first_m2[0]),
+        math.degrees(math.sqrt(first_m2[1]) / abs(first)),
+        math.sqrt(last_m2[0]),
+        _mirror_deg(fits, course, ahead),
+    )
+
+
+def _fit(
+    features: Features, site: Site, beacon: Beacon, run: list[Window], ranges_m: tuple[float, ...]
+) -> list[Refined]:
+    """Each first guess, refined; the best comes first."""
+    if not (features.carrier(beacon.frequency_hz).phase.lock >= 0).any():
+        raise NoAnswer(NOT_HEARD)
+    alone = replace(site, beacons=(replace(beacon, position=None, position_sigma_m=None),))
+    start = at_origin(Model(alone, fine=True, free_beacons=True), run)
+    telling = [bool(window.power[0]) and not window.at_rest for window in run]
+    if not any(telling):
+        raise NoAnswer("it was not heard while the device moved. Keep it playing, and in sight.")
+    fits = []
+    for course in _guesses(start, run, ranges_m):
+        for counting_cycles in (False, True, True):
+            refined = refine(course, counting_cycles=counting_cycles)
+            course = refined.course
+        fits.append(refined)
+        if refined.in_step[telling].mean() > _SURE_IN_STEP:
+            break
+    fits.sort(key=lambda fit: -np.nan_to_num(fit.evidence, nan=-np.inf))
+    if np.convolve(fits[0].in_step[telling], np.ones(_BEST_WINDOWS)).max() < _LEAST_IN_STEP * _BEST_WINDOWS:
+        raise NoAnswer(
+            "no one direction fits both the sound and the motion. Go nearer, keep the speaker in sight, "
+            "and stand still for two seconds before and after moving."
+        )
+    return fits
+
+
+def _guesses(start: Bank, run: list[Window], ranges_m: tuple[float, ...]) -> Iterator[Course]:
+    yield from reckoning.guesses(start, run, ranges_m)
+    yield search(start, run, ranges_m)
+
+
+def _first_direction(places: np.ndarray) -> complex:
+    """Along the walk's first straight leg, from its level places as x + iy."""
+    places = places - places[0]
+    if abs(places).max() < _SHORTEST_WALK_M:
+        raise NoAnswer(
+            f"the device went under {_SHORTEST_WALK_M:g} m from its start. Walk some 6 m past the speaker, "
+            "or use `tonetrail bearing` on a shake."
+        )
+    leg = places
+    for end in range(int((abs(places) >= _SHORTEST_WALK_M).argmax()) + 1, len(places)):
+        seen = places[:end] / places[end] * abs(places[end])
+        if max(abs(seen.imag).max(), seen.real.max() - abs(places[end])) > _STRAIGHT_M:
+            leg = places[:end][abs(places[:end]) <= max(abs(places[:end]).max() - _TURN_M, _SHORTEST_WALK_M)]
+            break
+    # Weighted by the distance covered, so that the rests at its ends do not count.
+    weight = abs(np.gradient(leg))
+    centred = leg - np.average(leg, weights=weight)
+    along = cmath.sqrt(weight @ centred**2)
+    return along if (along.conjugate() * leg[-1]).real > 0 else -along
+
+
+def _mirror_deg(fits: list[Refined], course: Course, ahead: complex) -> float | None:
+    speaker, _ = course.to_speaker(0)
+    path = course.microphone_m()[:, :2] @ [1, 1j]
+    path -= path.mean()
+    line = cmath.exp(0.5j * cmath.phase((path**2).sum()))
+    mirrored = (speaker / line).conjugate() * line
+    if (path / line).imag.std() < _THINNEST_M and abs(cmath.phase(mirrored / speaker)) > _RIVAL_RAD:
+        return _degrees(mirrored / ahead)
+    for fit in fits[1:]:
+        rival, _ = fit.course.to_speaker(0)
+        if (
+            fit.evidence > fits[0].evidence - _RIVAL_EVIDENCE
+            and abs(cmath.phase(rival / speaker)) > _RIVAL_RAD
+        ):
+            return _degrees(rival / ahead)
+    return None
+
+
+def _degrees(direction: complex) -> float:
+    return math.degrees(cmath.phase(direction))

@@ -1,0 +1,84 @@
+"""Cuts one speaker's windows, and marks which of them to trust."""
+
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from host_tools.errors import TonetrailError
+from host_tools.features import Features
+from host_tools.solving.tracker import grid, peaks, windows
+from host_tools.solving.tracker.windows import Window
+
+# Enough rest before the first motion to learn the clock and the gyroscope's bias from.
+_LEAD_IN = grid.windows_in(4)
+_LEAST_MOVING = grid.windows_in(1)
+# A body in the way takes 20 dB from the direct path, and leaves the echoes.
+_SHADOWED_POWER = 0.05
+# A path with this share of its band is clear, however quiet.
+_CLEAR_SHARE = 0.55
+_GLIDING_M_S = 1.0
+
+
+def cut(features: Features, frequency_hz: float, longest_s: float = np.inf) -> list[Window]:
+    """From a little before the first motion, until the IMU's record ends or breaks."""
+    numbers = range(int(features.end_s / grid.WINDOW_S))
+    for felt, group in groupby(
+        windows.cut(features, [frequency_hz], numbers), lambda w: w.motion is not None
+    ):
+        run: list[Window] = []
+        moving = 0
+        for window in group if felt else ():
+            moving += not _is_quiet(window)
+            run.append(replace(window, pulse_s=np.full(1, np.nan)))  # `faint` times the pulses better
+            if not moving:
+                del run[:-_LEAD_IN]
+            if moving * grid.WINDOW_S >= longest_s:
+                break
+        if moving >= _LEAST_MOVING:
+            return _with_sure_rests(run)
+    raise TonetrailError(
+        "The IMU shows under a second of motion. Hold the device still for a moment, "
+        "then shake it for `bearing`, or walk with it for `relative`."
+    )
+
+
+def without_shadows(run: list[Window]) -> list[Window]:
+    """Silences the windows in which one speaker's echoes would lead a filter astray."""
+    power = np.array([window.power[0] for window in run])
+    share = peaks.find(np.array([window.iq[0] for window in run])).share[:, 0]
+    loud = _running_median(power) > _SHADOWED_POWER * np.percentile(power, 90)
+    return [
+        window if kept else silenced(window)
+        for window, kept in zip(run, loud | (_running_median(share) > _CLEAR_SHARE), strict=True)
+    ]
+
+
+def silenced(window: Window) -> Window:
+    return replace(window, iq=0 * window.iq, power=0 * window.power, heard=np.zeros_like(window.heard))
+
+
+def _is_quiet(window: Window) -> bool:
+    return replace(window, doppler_m_s=0.0).at_rest
+
+
+def _with_sure_rests(run: list[Window]) -> list[Window]:
+    """One speaker's Doppler is too noisy to judge a window by, so each quiet stretch is judged whole.
+
+    Its first and last windows do not count: a walk starts and ends too gently for the IMU to tell.
+    """
+    marked: list[Window] = []
+    for quiet, group in groupby(run, _is_quiet):
+        stretch = list(group)
+        doppler_m_s = float(np.median([window.doppler_m_s for window in stretch]))
+        for window in stretch:
+            edge = window is stretch[0] is not run[0] or window is stretch[-1] is not run[-1]
+            marked.append(
+                replace(window, doppler_m_s=_GLIDING_M_S if edge else doppler_m_s) if quiet else window
+            )
+    return marked
+
+
+def _running_median(values: np.ndarray) -> np.ndarray:
+    return np.median(sliding_window_view(np.pad(values, 2, mode="edge"), 5), axis=1)

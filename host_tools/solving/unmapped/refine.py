@@ -1,0 +1,139 @@
+"""Gauss-Newton over a whole course, as a Kalman smoother that is linearised about the last pass.
+
+A filter linearises about guesses of a speaker's range that are metres out, and keeps the harm.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from host_tools.solving.tracker import constraints, inertial, peaks
+from host_tools.solving.tracker.state import POSITION, VELOCITY, Bank
+from host_tools.solving.tracker.windows import Window
+from host_tools.solving.unmapped.course import Course
+from host_tools.solving.unmapped.faint import Faint
+
+# With less of its band's power than this, a peak is not taken for the direct path.
+_LEAST_SHARE = 0.2
+# A peak's noise when it holds all of its band's power, and what is added when it holds none.
+_RATE_SIGMA_M_S = (0.02, 0.04)
+_RANGE_SIGMA_M = (0.001, 0.003)
+_GATE = 3.0
+# The odds that a peak is the direct path rise as this power of its share, and are even at this share.
+_ODDS_POWER, _EVEN_SHARE = 2.5, 0.3
+_ECHO_SPAN_M_S = 0.8
+# Beyond this much doubt, or this much surprise, the count of cycles starts afresh.
+_DOUBT_CYCLES, _SURPRISE_CYCLES = 0.25, 0.33
+_FRESH_PHASE_M2 = 1.0
+# Stretches overlap, and the floor's echo hides in them.
+_FAINT_RATE_SIGMA_M_S, _PULSE_SIGMA_M = 0.02, 0.25
+_STRAYED_M_S = 0.05
+
+
+@dataclass(frozen=True)
+class Refined:
+    course: Course
+    in_step: np.ndarray
+    """(windows,): the share of the power that kept in step with the course, cycle for cycle."""
+    evidence: float
+    """The log odds of the course against the sound being all echoes. Only differences mean anything."""
+
+
+def refine(course: Course, faint: Sequence[Faint] = (), *, counting_cycles: bool = True) -> Refined:
+    """One pass. What `faint` holds must have been measured against this same course."""
+    bank, model = course.prior, course.prior.model
+    faint_at = {each.window: each for each in faint}
+    expected, corrected, transitions, in_step = [], [], [], []
+    for number, (about, window) in enumerate(zip(course.states, course.windows, strict=True)):
+        before, bank = bank, _constrained(bank, window)
+        bank, fresh, share = _hear(bank, about, window, counting_cycles)
+        expected.append(before.loosened(model.spread_out({"phase": _FRESH_PHASE_M2 * fresh})))
+        if number in faint_at:
+            bank = _hear_faint(bank, about, window, faint_at[number])
+        corrected.append(bank)
+        in_step.append(share)
+        advanced, transition = inertial.advance(
+            replace(bank, mean=about.mean, attitude=about.attitude), window
+        )
+        bank = advanced.corrected(bank.error_from(about) @ transition[0].T)
+        transitions.append(transition[0])
+
+    states = [corrected[-1]]
+    for now, transition, ahead in zip(corrected[-2::-1], transitions[-2::-1], expected[:0:-1], strict=True):
+        scale = ahead.variance[0, :, None] ** -0.5
+        gain = scale * np.linalg.solve(
+            ahead.covariance[0] * scale * scale.T, scale * (transition @ now.covariance[0])
+        )
+        covariance = now.covariance + gain.T @ (states[-1].covariance - ahead.covariance) @ gain
+        states.append(replace(now, covariance=covariance).corrected(states[-1].error_from(ahead) @ gain))
+    return Refined(replace(course, states=states[::-1]), np.array(in_step), float(bank.log_weight[0]))
+
+
+def _hear(bank: Bank, about: Bank, window: Window, counting_cycles: bool) -> tuple[Bank, bool, float]:
+    """The corrected bank, whether its phase started afresh, and the share that was in step."""
+    unheard = _restarted(bank, window.phase_broken), window.phase_broken, 0.0
+    if not window.power[0]:
+        return unheard
+    wavelength_m = bank.model.wavelength_m[0]
+    prediction = inertial.predict(about, window)
+    by_rate, by_range = prediction.jacobian[0, 0]
+    found = peaks.find(peaks.without(window.iq, prediction.cycles))
+    rates_m_s, shares = -found.frequency_hz[0, 0] * wavelength_m, found.share[0, 0]
+    weakness = (1 - shares) ** 2
+    noise_m_s = _RATE_SIGMA_M_S[0] + _RATE_SIGMA_M_S[1] * weakness
+    surprise = rates_m_s**2 / (noise_m_s**2 + by_rate @ about.covariance[0] @ by_rate)
+    log_odds = _ODDS_POWER * np.log(shares.clip(1e-6) / _EVEN_SHARE)
+    peak = (log_odds - surprise / 2).argmax()
+    if shares[peak] < _LEAST_SHARE or surprise[peak] > _GATE**2:
+        return unheard
+
+    residual_m_s = rates_m_s[peak] - by_rate @ bank.error_from(about)[0]
+    bank = _update(bank, by_rate, residual_m_s, noise_m_s[peak], _ECHO_SPAN_M_S * np.exp(log_odds[peak]))
+    cycles = -found.cycles[0, 0, peak] - by_range @ bank.error_from(about)[0] / wavelength_m
+    cycles -= round(cycles)
+    doubt = np.sqrt(by_range @ bank.covariance[0] @ by_range) / wavelength_m
+    range_sigma_m = _RANGE_SIGMA_M[0] + _RANGE_SIGMA_M[1] * weakness[peak]
+    if not counting_cycles or window.phase_broken or doubt > _DOUBT_CYCLES or abs(cycles) > _SURPRISE_CYCLES:
+        return _update(_restarted(bank, True), by_range, cycles * wavelength_m, range_sigma_m), True, 0.0
+    bank = _update(bank, by_range, cycles * wavelength_m, range_sigma_m, wavelength_m)
+    return bank, False, float(shares[peak] * np.cos(2 * np.pi * cycles))
+
+
+def _hear_faint(bank: Bank, about: Bank, window: Window, faint: Faint) -> Bank:
+    if faint.rate_m_s is not None:
+        row = inertial.predict(about, window).jacobian[0, 0, 0]
+        bank = _update(bank, row, faint.rate_m_s - row @ bank.error_from(about)[0], _FAINT_RATE_SIGMA_M_S)
+    if faint.pulse_m is not None:
+        blocks = bank.model.blocks
+        offset_m = about.mean[0, POSITION] - about["beacon"][0]
+        range_m = np.linalg.norm(offset_m)
+        row = np.zeros(bank.model.size)
+        row[POSITION], row[blocks["beacon"]] = offset_m / range_m, -offset_m / range_m
+        row[blocks["slowness"]], row[blocks["pulse"]] = range_m, 1
+        bank = _update(bank, row, faint.pulse_m - row @ bank.error_from(about)[0], _PULSE_SIGMA_M)
+    return bank
+
+
+def _constrained(bank: Bank, window: Window) -> Bank:
+    """The tracker lets a hypothesis disbelieve a rest. Here the rest is what brings a strayed course home."""
+    bank = constraints.apply(bank, window)
+    if window.at_rest and np.linalg.norm(bank.mean[0, VELOCITY]) > _STRAYED_M_S:
+        for row in np.eye(bank.model.size)[VELOCITY]:
+            bank = _update(bank, row, -row @ bank.mean[0], _STRAYED_M_S / _GATE, 1.0)
+    return bank
+
+
+def _restarted(bank: Bank, fresh: bool) -> Bank:
+    return bank.loosened(bank.model.spread_out({"phase": _FRESH_PHASE_M2})) if fresh else bank
+
+
+def _update(bank: Bank, row: np.ndarray, residual: float, sigma: float, span: float | None = None) -> Bank:
+    """With `span`, over which a false measurement would fall, the fit counts towards the evidence."""
+    cross = bank.covariance[0] @ row
+    variance = row @ cross + sigma**2
+    if span is not None:
+        gained = np.log(span / np.sqrt(2 * np.pi * variance)) - 0.5 * residual**2 / variance
+        bank = replace(bank, log_weight=bank.log_weight + gained)
+    gain = cross / variance
+    return replace(bank, covariance=bank.covariance - np.outer(gain, cross)).corrected(residual * gain[None])
