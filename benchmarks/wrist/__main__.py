@@ -7,8 +7,10 @@ from collections.abc import Callable
 
 from benchmarks.wrist import memory, unix_port
 from benchmarks.wrist.ulab_price import Bill, price_front_end
+from receiver_fw.bench.scene import CARRIERS_HZ, Scene
 from receiver_fw.bench.timer import BLOCK_US, REST, STAGES
 from tests.support import wasm
+from tests.support.xtensa import Xtensa
 
 _STEP_BLOCKS = 16  # two periods of pulses
 _SETTLING_STEPS = 8
@@ -19,12 +21,19 @@ def _verdict(met: bool) -> str:
     return "met" if met else "MISSED"
 
 
+def count_xtensa() -> float:
+    board = Xtensa()
+    board.load("receiver_fw.bank_viper").ViperBank(CARRIERS_HZ).process(Scene().block(0), 255)
+    return board.instructions * 1e6 / BLOCK_US
+
+
 def report_instructions(bill: Bill) -> list[bool]:
     print("Millions of instructions a second of audio (estimates: no board has run this)")
     parts = ", ".join(f"{kind} {count / BLOCK_US:.1f}" for kind, count in bill.instructions.items())
     print(f"  ulab front end, priced: {bill.instructions_per_s / 1e6:.1f} ({parts})")
-    if not shutil.which("valgrind"):
-        print("  Nothing else was counted, as valgrind is not installed.")
+    print(f"  stock front end's loops, in the board's own machine code: {count_xtensa() / 1e6:.1f}")
+    if not (shutil.which("valgrind") and unix_port.is_installed()):
+        print("  Nothing else was counted: that takes valgrind and the Unix port, and one is not installed.")
         return []
     counts = unix_port.count("count_receiver")
     stock = {name: counts[name] for name, *_ in STAGES}
@@ -83,7 +92,7 @@ def main() -> int:
         print("The ulab path is only priced: run 'make test-tools' to install MicroPython with ulab.")
 
     bill = price_front_end()
-    met = report_instructions(bill) if has_stock else []
+    met = report_instructions(bill)
     print("Speed on this computer, beside the papers' sample-by-sample receiver on the same interpreter")
     if has_ulab:
         met.append(report_speed("ulab (WebAssembly, no viper)", on_wasm, 10))

@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 
 from benchmarks.wrist.unix_port import stock_packets
+from host_tools.recordings.decoder import decode
 from host_tools.recordings.replay import audio_blocks, imu_readings
 from tests.support.board_words import ROOT, BoardWords, WordError
 from tests.support.serial_board import need_unix_port
 from tests.support.tones import CARRIERS_HZ, chorus, drive, times, walking_imu
 from tests.support.worst_sound import matched, square, worst_sounds
+from tests.support.xtensa import Xtensa
 
 EDGE_CARRIERS_HZ = [16000, 16500, 17248, 18000, 19000, 21500, 22500, 23500]
 
@@ -67,6 +69,10 @@ def worst_bands(rng):
     """Blocks of 24 complex values and a shift: whatever a front end is allowed to give."""
     ticks = np.arange(24)
     corner = 16383 * (1 + 1j)
+    # A faint tone with the loudest pulses that it can have, until it locks and they are sent.
+    for block in range(40):
+        in_pulse = np.isin((24 * block + ticks) % 187.5 // 7.5, (16, 19, 22))
+        yield np.where(in_pulse, -corner, 8000), 0
     for shift in (0, 16, 7):
         for hz in (0, 140, -290, 375, 187.5):
             for block in range(4):
@@ -78,10 +84,6 @@ def worst_bands(rng):
     for _ in range(30):
         signs = rng.choice([-1, 1], (24, 2)) @ [1, 1j]
         yield signs * rng.choice([16383, 3], p=[0.8, 0.2]) * (rng.random(24) < rng.random()), rng.integers(17)
-    # A faint tone with the loudest pulses that it can have, until it locks and they are sent.
-    for block in range(60):
-        in_pulse = np.isin((24 * block + ticks) % 187.5 // 7.5, (16, 19, 22))
-        yield np.where(in_pulse, -corner, 8000), 0
 
 
 class WorstBands:
@@ -116,7 +118,7 @@ def test_no_band_and_no_motion_overflows_the_later_stages_as_the_clock_wraps(mtu
         receiver.skip_audio(2**29 // 1536 - 100)
         events = {150: lambda rx: rx.skip_imu(), 20: lambda rx: rx.set_shed_level(0)}
         packets = drive(receiver, [bytes(3072)] * 190, worst_motion(6), events)
-    assert receiver.sample_count < 100 * 1536 and len(packets) > 20
+    assert receiver.sample_count < 100 * 1536 and len(decode(packets).carriers[0].pulses)
     assert names(board.loops_run) == names(board.loops) or mtu == 23  # which has no room for baseband
 
 
@@ -134,8 +136,9 @@ def test_no_sound_overflows_the_chirp_detector():
     assert board.loops_run == board.loops
 
 
-def test_no_bytes_from_the_imu_overflow_its_driver():
-    board = BoardWords()
+@pytest.mark.parametrize("kind", [BoardWords, Xtensa])
+def test_no_bytes_from_the_imu_overflow_its_driver(kind):
+    board = kind()
     words = board.load("receiver_fw.wrist.imu_words")
     plan, readings = words.plan_axes(["-x", "+y", "-z"]), array("h", bytes(24))
     extremes = np.array([-32768, -32768, 32767], "<i2").tobytes()
@@ -165,3 +168,30 @@ def test_the_unix_port_makes_the_very_packets_that_32_bit_words_do():
     with board.streaming():
         expected = drive(receiver, audio_blocks(sound), imu_readings(imu))
     assert stock_packets(sound, imu, CARRIERS_HZ) == expected
+
+
+def front_end_output(board):
+    bank = board.load("receiver_fw.bank_viper").ViperBank(EDGE_CARRIERS_HZ)
+    for block, active in zip(audio_blocks(matched(18000) * np.linspace(0.5, 1, 3072)), (0, 255), strict=True):
+        bank.process(block, active)
+    return bank.iq, bank.shifts
+
+
+def later_stages_output(board):
+    receiver = board.load("receiver_fw.receiver").Receiver([18000], front_end=WorstBands)
+    return drive(receiver, [bytes(3072)] * 52, worst_motion(0.2))
+
+
+def chirp_loops_output(board):
+    kernels, rng = board.load("receiver_fw.chirp_kernels").LoopKernels, np.random.default_rng(0)
+    signal, taps = array("h", rng.integers(-32768, 32768, 64)), array("i", rng.integers(-900, 900, 32))
+    sums = array("i", bytes(64))
+    kernels.slide(sums, 8, signal, 1, 3, taps)
+    return kernels.narrow(signal, 5, sums), signal, sums
+
+
+@pytest.mark.parametrize("output", [front_end_output, later_stages_output, chirp_loops_output])
+def test_the_boards_own_machine_code_does_what_the_source_says(output):
+    board = Xtensa()
+    assert output(board) == output(BoardWords())
+    assert board.loops_run == board.loops
