@@ -1,6 +1,7 @@
 """A running trial: stores what a source sends, keeps each wrist's health, and dates the marks."""
 
 import math
+import time
 from collections import deque
 from collections.abc import Awaitable, Callable
 from contextlib import aclosing
@@ -16,6 +17,9 @@ from host_tools.recordings.trial_writer import TrialWriter
 HEALTH_WINDOW_S = 3.0  # long enough to smooth BLE's bursts, short enough to show a doorway
 SIGNAL_SMOOTHING_S = 1.0  # about one stride
 SILENCE_S = 1.5  # a wrist sends its status every second, whatever else it sheds
+# Draining a decoder costs 2 ms, however little it holds.
+MAX_DRAIN_SHARE = 0.1  # of the time, for each wrist
+MAX_UNDRAINED_S = 0.25
 
 
 @dataclass
@@ -48,19 +52,30 @@ class WristHealth:
         self.signals: dict[float, Signal] = {}
         self.status = Status()
         self.decoder = Decoder()
+        self._drained_s = self._rested_at_s = 0.0
         self._arrivals: deque[tuple[float, int]] = deque()
         self._delays: deque[tuple[float, float]] = deque()
 
-    def take(self, packet: bytes, at_s: float) -> Features:
+    def take(self, packet: bytes, at_s: float) -> None:
         self.packets += 1
         self.decoder.feed(packet, at_s)
-        new = self.decoder.drain()
         _remember(self._arrivals, at_s, len(packet))
         if self.decoder.end_s > self.end_s:
             self.end_s = self.decoder.end_s
-            if "reboot" in new.gaps.cause:
-                self._delays.clear()
             _remember(self._delays, at_s, at_s - self.end_s)
+
+    @property
+    def should_drain(self) -> bool:
+        """After every packet if there is time, for the least delay; on a busy computer, after several."""
+        return time.perf_counter() >= self._rested_at_s or self.end_s - self._drained_s >= MAX_UNDRAINED_S
+
+    def drain(self) -> Features:
+        began_s, at_s = time.perf_counter(), self._arrivals[-1][0]
+        new = self.decoder.drain()
+        self._rested_at_s = began_s + (time.perf_counter() - began_s) / MAX_DRAIN_SHARE
+        self._drained_s = self.end_s
+        if "reboot" in new.gaps.cause:
+            self._delays = deque([self._delays[-1]])
         for carrier in new.carriers:
             if len(carrier.phase):
                 self.signals.setdefault(carrier.frequency_hz, Signal()).take(carrier.phase, at_s)
@@ -114,7 +129,7 @@ class Recorder:
                 if isinstance(event, Received):
                     self.ends_at_s = min(self.ends_at_s, event.at_s + limit_s)
                     if event.at_s > self.ends_at_s:
-                        return
+                        break
                     await self._take_packet(event)
                 elif isinstance(event, Marked):
                     self._keep_mark({event.wrist: event.mark.t_s}, event.mark.label, event.mark.position_m)
@@ -123,6 +138,9 @@ class Recorder:
                         "" if event.state == "streaming" else event.message
                     )
                     self.tell(event.message)
+        for wrist, health in self.wrists.items():
+            if health.packets:
+                await self._drain(wrist)
 
     def mark_moment(self, label: str = "") -> str:
         """Marks this moment for every wrist, and returns a line that says so."""
@@ -141,9 +159,14 @@ class Recorder:
     async def _take_packet(self, event: Received) -> None:
         if self.writer:  # first, so that the raw packet is kept whatever the decoder makes of it
             self.writer.add_packet(event.wrist, event.packet, event.at_s)
-        new = self.wrists[event.wrist].take(event.packet, event.at_s)
+        self.wrists[event.wrist].take(event.packet, event.at_s)
+        if self.wrists[event.wrist].should_drain:
+            await self._drain(event.wrist)
+
+    async def _drain(self, wrist: str) -> None:
+        new = self.wrists[wrist].drain()
         if self.on_features:
-            await self.on_features(event.wrist, new)
+            await self.on_features(wrist, new)
 
     def _wrist_times(self, names: list[str]) -> dict[str, float]:
         now_s = self.source.now_s()

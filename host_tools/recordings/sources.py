@@ -18,7 +18,7 @@ from host_tools.recordings.trial_file import Wrist, read_trial
 from host_tools.recordings.trial_format import DEFAULT_MODE, Mark, is_trial_file
 
 # Turning a WAV file into packets is slow, so it runs in a thread, this many packets at a time.
-READ_AHEAD_PACKETS = 8
+READ_AHEAD_PACKETS = 16
 DISCARD_EVERY_PACKETS = 500  # the decoder that only tells a packet's time must not hoard features
 
 

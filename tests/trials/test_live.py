@@ -188,7 +188,7 @@ def test_a_slow_tracker_holds_up_a_replay_but_never_a_wrist(monkeypatch, recwarn
     async def flood():
         wrist = tracking.WristTracking("left", Site(()), lambda *_: None, can_wait)
         task = asyncio.create_task(wrist.run())
-        for _ in range(tracking.MAX_BACKLOG_PACKETS + 1):
+        for _ in range(tracking.MAX_BACKLOG_PARTS + 1):
             await wrist.add(Features())
         waited = wrist.caught_up.is_set()
         await wrist.caught_up.wait()

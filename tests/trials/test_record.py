@@ -11,6 +11,7 @@ import pytest
 
 from host_tools.cli import keyboard
 from host_tools.errors import TonetrailError, TonetrailWarning
+from host_tools.features import Features
 from host_tools.recordings.known_points import KnownPoint
 from host_tools.recordings.recorder import Recorder
 from host_tools.recordings.replay import make_packets
@@ -208,3 +209,17 @@ def test_a_replay_that_cannot_keep_its_pace_does_not_look_silent(source):
     recorder.on_features = look
     asyncio.run(recorder.run(limit_s=1))
     assert streaming and all(streaming)
+
+
+def test_a_busy_recorder_passes_on_everything_in_fewer_parts(source, monkeypatch):
+    monkeypatch.setattr("host_tools.recordings.recorder.MAX_DRAIN_SHARE", 1e-9)
+    recorder, parts = Recorder(Playback([source], [], speed=0, only=["left"]), None, print), []
+
+    async def keep(_, new):
+        parts.append(new)
+
+    recorder.on_features = keep
+    asyncio.run(recorder.run())
+    whole = read_trial(source).wrist("left")
+    assert 30 < len(parts) < len(whole.packets) / 3
+    assert Features.join(parts).imu.t_s.tolist() == whole.features().imu.t_s.tolist()

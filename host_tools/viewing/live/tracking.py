@@ -16,8 +16,8 @@ from host_tools.viewing.live.tracker_process import TrackerProcess, TrackerStopp
 Position = dict[str, Any]
 
 KEPT_POSITIONS = 3000  # the trail for a page that opens late, and slack for a slow reader
-MAX_BATCH_PACKETS = 20  # a second or so: a tracker that is behind still shows its progress
-MAX_BACKLOG_PACKETS = 1200  # a minute or so; past it a live position is worthless
+MAX_BATCH_PARTS = 10  # a second or two: a tracker that is behind still shows its progress
+MAX_BACKLOG_PARTS = 600  # a minute or two; past it a live position is worthless
 RESTART_PAUSE_S = 1.0
 
 
@@ -44,7 +44,7 @@ class WristTracking:
         self._backlog.append(new)
         self.caught_up.clear()
         self._has_work.set()
-        if self._can_wait and len(self._backlog) > MAX_BACKLOG_PACKETS:
+        if self._can_wait and len(self._backlog) > MAX_BACKLOG_PARTS:
             await self.caught_up.wait()
 
     def positions_after(self, count: int) -> list[Position]:
@@ -74,10 +74,11 @@ class WristTracking:
                 self._has_work.clear()
                 await self._has_work.wait()
                 continue
-            if not self._can_wait and len(self._backlog) > MAX_BACKLOG_PACKETS:
+            if not self._can_wait and len(self._backlog) > MAX_BACKLOG_PARTS:
                 raise TrackerStopped("this computer cannot keep up")
-            count = min(len(self._backlog), MAX_BATCH_PACKETS)
-            new = Features.join([self._backlog.popleft() for _ in range(count)])
+            count = min(len(self._backlog), MAX_BATCH_PARTS)
+            parts = [self._backlog.popleft() for _ in range(count)]
+            new = parts[0] if count == 1 else Features.join(parts)
             track, self.reason = await tracker.update(new)
             self.solved_until_s = max(self.solved_until_s, new.end_s)
             self.positions.extend(as_positions(self.wrist, track))
