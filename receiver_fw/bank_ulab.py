@@ -45,7 +45,7 @@ class UlabBank:
         self.iq = memoryview(array("H", [32768] * (2 * BLOCK_TICKS * count)))
         self.shifts = bytearray(count)
         self._shifts_view = np.frombuffer(self.shifts, dtype=np.uint8)
-        self._window = bytearray(2 * _FFT_SAMPLES)
+        self._window = memoryview(bytearray(2 * _FFT_SAMPLES))
         self._window_view = np.frombuffer(self._window, dtype=np.int16)
         self._bands = np.zeros((count, _BINS), dtype=COMPLEX)
         self._kept = self._bands[:, _FIRST_TICK : _FIRST_TICK + BLOCK_TICKS]

@@ -110,6 +110,9 @@ def main() -> int:
             f"{heap.peak_bytes / 1000:.0f} kB, growth {heap.growth_bytes} bytes; {_verdict(heap.fits)}",
             flush=True,
         )
+        if heap.program_bytes:
+            whole_kb = (heap.peak_bytes + heap.program_bytes) / 1000
+            print(f"    with the wrist's drivers and link, {whole_kb:.0f} kB")
         met.append(heap.fits)
     return 0 if all(met) else 1
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from benchmarks.wrist import board_heap
 from benchmarks.wrist.ulab_price import Bill
 from receiver_fw.bench.timer import BLOCK_US
 
@@ -34,6 +35,8 @@ class Heap:
     block_bytes: int
     """The most that one block allocates."""
     growth_bytes: int
+    program_bytes: int = 0
+    """What the drivers and the link add to the receiver, where that was weighed."""
 
     @property
     def peak_bytes(self) -> int:
@@ -66,4 +69,6 @@ def ulab_heap(run: Callable[[list[str]], list[str]], bill: Bill, minutes: float)
     # WebAssembly's floats are doubles: put the front end's arrays in at single precision.
     in_doubles = int(run([*front_end, "driving.weigh(bank.process, (block, 255))"])[0])
     block_bytes = max(map(int, run(_BLOCK)[1:])) - in_doubles + bill.allocated_bytes
-    return Heap(int(run(_RECEIVER)[0]), block_bytes, _growth(weights))
+    receiver_bytes, whole_bytes = board_heap.weigh()
+    live_bytes = receiver_bytes - 4 * bill.kept_floats
+    return Heap(live_bytes, block_bytes, _growth(weights), whole_bytes - receiver_bytes)

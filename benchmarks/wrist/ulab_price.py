@@ -36,6 +36,7 @@ class Bill:
     instructions: Counter[str] = field(default_factory=Counter)
     calls: int = 0
     allocated_bytes: int = 0
+    kept_floats: int = 0
 
     @property
     def instructions_per_s(self) -> float:
@@ -118,10 +119,11 @@ def price_front_end() -> Bill:
 
     with patch.object(bank_ulab, "np", _priced_numpy(bill)):
         bank = bank_ulab.UlabBank(CARRIERS_HZ)
-        # The block is copied twice and the overlap too, out of NumPy's sight.
-        copied_bytes = 2 * len(block) + 4 * bank.delay_samples * 2
+        bill.kept_floats = sum(map(_floats, [bank._bands, bank._mixers, *(cut[-1] for cut in bank._cuts)]))
+        # Out of NumPy's sight, the block is copied twice and the overlap of two delays once.
+        copied_bytes = 2 * len(block) + 4 * bank.delay_samples
         bill.instructions, bill.calls = Counter(elements=_BYTE_COPIED * copied_bytes), 0
-        bill.allocated_bytes = copied_bytes // 2
+        bill.allocated_bytes = len(block)
         before = sys.gettrace()
         sys.settrace(count_lines)
         try:

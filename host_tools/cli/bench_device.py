@@ -13,7 +13,7 @@ machine.freq(240000000)
 import receiver_fw.bench
 receiver_fw.bench.run()
 """
-_LONGEST_SILENCE_S = 180
+_LONGEST_SILENCE_S = 300  # a slow board is timed again with each smaller number of beacons
 
 
 def command(
