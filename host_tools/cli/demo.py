@@ -9,7 +9,7 @@ from host_tools.cli.console import progress_display
 from host_tools.errors import TonetrailError
 
 TRACK, REPORT = "track.csv", "report.html"
-_SEED = 7  # its route does not cross itself, so the plot is easy to read
+_SEED = 7  # its route is easy to read on a plan, and ends at rest
 
 
 def command(

@@ -20,15 +20,15 @@ WRIST_HEIGHT_M = 0.9
 
 _CELLS_ALONG = 90
 # The tracker's memory: it carries a fix along for a few metres of walking.
-_WALK_RADIUS_M = 2.0
-_WALK_POINTS = 12
+_WALK_RADIUS_M = 4.0
+_WALK_POINTS = 40
 _USUAL_SHADOW_DB = 6.0
 # In the band as the wrist sends it; a sixth of a second of it then stands 12 dB above the noise.
 _EARSHOT_SNR_DB = -6.0
 _NEAREST_M = 1.0
 # Fitted to the default tracker's errors on simulated walks: see docs/report.md.
-_DIRECTION_RAD = 0.012
-_BEST_M = 0.02
+_DIRECTION_RAD = 0.004
+_BEST_M = 0.015
 _TAPE_M = 0.01
 
 
@@ -59,9 +59,11 @@ def estimate_coverage(site: Site, room: Room) -> Coverage:
 
 def expected_error_m(site: Site, room: Room, places: np.ndarray) -> np.ndarray:
     """`places` are x + iy, in any shape."""
-    ring = places[..., None] + _WALK_RADIUS_M * np.exp(2j * np.pi * np.arange(_WALK_POINTS) / _WALK_POINTS)
-    walk = np.clip(ring.real, room.low_m[0], room.high_m[0]) + 1j * np.clip(
-        ring.imag, room.low_m[1], room.high_m[1]
+    # A sunflower's spiral spreads the points evenly over a disc.
+    turns = np.arange(_WALK_POINTS) + 0.5
+    disc = places[..., None] + _WALK_RADIUS_M * np.sqrt(turns / _WALK_POINTS) * np.exp(2.39996j * turns)
+    walk = np.clip(disc.real, room.low_m[0], room.high_m[0]) + 1j * np.clip(
+        disc.imag, room.low_m[1], room.high_m[1]
     )
     information = np.zeros((*places.shape, 3, 3)) + 1e-9 * np.eye(3)
     for beacon, (x_m, y_m, _), (snr, over_echoes) in zip(

@@ -9,7 +9,7 @@ import numpy as np
 from host_tools.errors import TonetrailError
 from host_tools.site import Point, Site
 
-# A 2 to 3 cm driver in a small box: 6 dB down at 70 degrees off its axis, and 16 dB behind.
+# A 2 to 3 cm driver in a small box: 5 dB down at 70 degrees off its axis, and 16 dB behind.
 _BEAM_EXPONENT = 2
 _BACK_GAIN = 0.16
 RADIATED_SHARE = (

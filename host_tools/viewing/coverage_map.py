@@ -18,8 +18,8 @@ from host_tools.viewing.plan_plot import plan_figure
 from host_tools.viewing.report import markup
 
 # The same for every site, so that two layouts can be compared by eye.
-_LEVELS_M = (0.03, 0.04, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5, 1.0)
-_SHADES = {0.05: ".", 0.1: ":", 0.2: "+", 0.5: "*", np.inf: "#"}
+_LEVELS_M = (0.02, 0.03, 0.04, 0.05, 0.07, 0.1, 0.15, 0.25, 0.5, 1.0)
+_SHADES = {0.03: ".", 0.05: ":", 0.1: "+", 0.25: "*", np.inf: "#"}
 _UNHEARD = "?"
 _MOST_COLUMNS, _MOST_ROWS = 72, 18
 _CHARACTER_ASPECT = 2.1
@@ -31,8 +31,8 @@ def summary(coverage: Coverage) -> str:
         return "No place has three beacons in earshot, so expect no fix."
     floor = "the floor" if len(error_m) == coverage.error_m.size else "the floor in earshot"
     return (
-        f"Estimated RMS error while walking: under {np.median(error_m):.2f} m on half of {floor}, "
-        f"and under {np.percentile(error_m, 90):.2f} m on nine tenths."
+        f"Estimated RMS error while walking: {np.median(error_m):.2f} m or less on half of {floor}, "
+        f"and {np.percentile(error_m, 90):.2f} m or less on nine tenths."
     )
 
 
@@ -107,8 +107,8 @@ def coverage_text(site: Site, coverage: Coverage) -> str:
     limits = [f"{shade} under {limit_m:g} m" for limit_m, shade in _SHADES.items() if limit_m < np.inf]
     return "\n".join(
         [
-            f"x from {room.low_m[0]:.1f} to {room.high_m[0]:.1f} m across, "
-            f"y from {room.low_m[1]:.1f} to {room.high_m[1]:.1f} m upwards:",
+            f"x from {room.low_m[0]:z.1f} to {room.high_m[0]:.1f} m across, "
+            f"y from {room.low_m[1]:z.1f} to {room.high_m[1]:.1f} m upwards:",
             *("  " + "".join(row) for row in grid[::-1]),
             "  ".join([*limits, "# worse", f"{_UNHEARD} out of earshot"]),
             "  ".join(f"{n} {b.name!r}" for n, b in enumerate(site.beacons, 1) if b.position),

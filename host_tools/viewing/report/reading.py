@@ -12,7 +12,7 @@ from host_tools.recordings.trial_file import read_trial
 from host_tools.recordings.trial_format import Mark
 from host_tools.simulation.folder import MANIFEST
 from host_tools.site import Site
-from host_tools.solving.methods import locate
+from host_tools.solving.methods import check_method, locate
 from host_tools.track import Track
 from host_tools.viewing.report.accuracy import Truth
 from host_tools.viewing.report.walk import Walk
@@ -28,6 +28,7 @@ def read_walks(
     progress: Progress = silent,
 ) -> list[Walk]:
     """One for each wrist. A wrist with no fix gets a warning, and the reason in place of a track."""
+    method = check_method(method)
     site = load_site(recording, site_path)
     truth = Truth(*read_truth(truth_path)) if truth_path else None
     walks = []
