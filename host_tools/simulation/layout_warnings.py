@@ -46,7 +46,7 @@ def geometry_warnings(site: Site) -> Iterator[str]:
         yield f"There is no position for {', '.join(unplaced)}. Measure it, or run `tonetrail survey`."
     placed = {beacon.name: np.array(beacon.position[:2]) for beacon in site.beacons if beacon.position}
     if len(site.beacons) < FEWEST_IN_EARSHOT:
-        yield f"Tracking needs {FEWEST_IN_EARSHOT} beacons, and this site has {len(site.beacons)}. Add more."
+        yield f"A steady fix needs {FEWEST_IN_EARSHOT} beacons; this site has {len(site.beacons)}. Add more."
     elif len(site.beacons) == FEWEST_IN_EARSHOT:
         yield "With three beacons, the wearer's body often hides one that is needed. Add a fourth, or more."
     for first, second in itertools.combinations(placed, 2):

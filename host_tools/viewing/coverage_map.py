@@ -28,7 +28,7 @@ _CHARACTER_ASPECT = 2.1
 def summary(coverage: Coverage) -> str:
     error_m = coverage.error_m[coverage.in_earshot]
     if not len(error_m):
-        return "No place has three beacons in earshot, so expect no fix."
+        return "No place has three beacons in earshot, so expect no steady fix."
     floor = "the floor" if len(error_m) == coverage.error_m.size else "the floor in earshot"
     return (
         f"Estimated RMS error while walking: {np.median(error_m):.2f} m or less on half of {floor}, "
