@@ -18,7 +18,7 @@ from host_tools.solving.settings import Settings
 from host_tools.track import Track
 
 # The regression reaches this far either side of a mark.
-REACH_S = 0.6
+_REACH_S = 0.4
 # Swings further apart than this have a turn or a pause between them.
 _LONGEST_CYCLE_S = 1.8
 # The paper has 73% of its bearings within 5 degrees.
@@ -131,13 +131,13 @@ def _loudest(rangings: list[Ranging], count: int, start_s: float, end_s: float) 
 
 
 def _bearings_rad(motion: LevelMotion, rangings: list[Ranging], mark_s: float) -> np.ndarray:
-    rows = motion.rows(mark_s - REACH_S, mark_s + REACH_S)
+    rows = motion.rows(mark_s - _REACH_S, mark_s + _REACH_S)
     return np.array([regress(motion, ranging, rows) for ranging in rangings])
 
 
 def _walking_rad(motion: LevelMotion, swing_s: np.ndarray) -> float:
     """The way that the wrist goes at the middle of its swing, against its two ends."""
-    rows = motion.rows(swing_s[0] - REACH_S, swing_s[-1] + REACH_S)
+    rows = motion.rows(swing_s[0] - _REACH_S, swing_s[-1] + _REACH_S)
     if rows.stop == rows.start:
         return 0.0
     rear, middle, front = np.interp(swing_s, motion.t_s[rows], motion.velocity_m_s(rows))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from host_tools.features import BASEBAND_RATE_HZ, Baseband
 from host_tools.solving.tracker.grid import NODE_S, SAMPLES
 from host_tools.solving.tracker.inertial import GRAVITY_M_S2
 from host_tools.solving.tracker.state import POSITION, VELOCITY, Bank
@@ -29,6 +30,14 @@ class Course:
     def t_s(self) -> np.ndarray:
         """The time of every baseband sample."""
         return np.add.outer([window.start_s for window in self.windows], NODE_S[:SAMPLES]).ravel()
+
+    def sound(self, baseband: Baseband) -> np.ndarray:
+        """The baseband at `t_s`; 0 where there is none."""
+        t_s, half_step_s = self.t_s, 0.5 / BASEBAND_RATE_HZ
+        if not len(baseband):
+            return np.zeros(len(t_s), complex)
+        nearest = np.searchsorted(baseband.t_s, t_s - half_step_s).clip(max=len(baseband) - 1)
+        return baseband.iq[nearest] * (abs(baseband.t_s[nearest] - t_s) <= half_step_s)
 
     def microphone_m(self) -> np.ndarray:
         """(samples, 3)."""

@@ -52,10 +52,7 @@ def listen(course: Course, in_step: np.ndarray, baseband: Baseband) -> list[Fain
     last, clock_m_s = course.states[-1], np.median([state["clock"] for state in course.states])
     range_m = np.linalg.norm(course.microphone_m() - course.speaker_m, axis=1) * (1 + last["slowness"][0, 0])
     delay_m = range_m + clock_m_s * (t_s - t_s[0])
-    half_step_s = 0.5 / BASEBAND_RATE_HZ
-    nearest = np.searchsorted(baseband.t_s, t_s - half_step_s).clip(max=len(baseband) - 1)
-    iq = baseband.iq[nearest] * (abs(baseband.t_s[nearest] - t_s) <= half_step_s)
-    steadied = iq * np.exp(2j * np.pi * delay_m / model.wavelength_m[0])
+    steadied = course.sound(baseband) * np.exp(2j * np.pi * delay_m / model.wavelength_m[0])
 
     samples = firsts[:, None] * SAMPLES + np.arange(len(_TIMES_S))
     stretches, middles = steadied[samples] * _TAPER, firsts + _STRETCH // 2

@@ -3,17 +3,17 @@
 import cmath
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from host_tools.errors import warn
-from host_tools.features import Features
+from host_tools.features import Baseband, Features
 from host_tools.site import Beacon, Site
-from host_tools.solving.tracker.grid import WINDOW_S
-from host_tools.solving.tracker.state import Bank, Model
+from host_tools.solving.tracker.grid import SAMPLES, WINDOW_S
+from host_tools.solving.tracker.state import Model
 from host_tools.solving.tracker.windows import Window
-from host_tools.solving.unmapped import faint, listening, reckoning
+from host_tools.solving.unmapped import aperture, faint, listening, reckoning
 from host_tools.solving.unmapped.answers import NOT_HEARD, Bearing, NoAnswer, Relative
 from host_tools.solving.unmapped.course import Course
 from host_tools.solving.unmapped.refine import Refined, refine
@@ -29,6 +29,10 @@ _FAINT_PASSES = 3
 _LEAST_IN_STEP, _BEST_WINDOWS = 0.15, 12
 # With this much in step throughout, there is too little power left for a rival.
 _SURE_IN_STEP = 0.5
+# With less than this, a beam is the better bearing. The IMU's uncorrected errors add this much to a beam's.
+_FAINT_IN_STEP, _BEAM_SIGMA_RAD = 0.2, math.radians(1.5)
+# The level part of an x axis that is within 17 degrees of upright.
+_UPRIGHT = 0.3
 _SHORTEST_WALK_M = 1.0
 # A first leg strays no further than this from a straight line, and a turn begins this far before its end.
 _STRAIGHT_M, _TURN_M = 0.2, 1.2
@@ -38,24 +42,48 @@ _THINNEST_M = 0.003
 _RIVAL_RAD, _RIVAL_EVIDENCE = 0.25, 6.0
 
 
+@dataclass(frozen=True)
+class _Fits:
+    reckoned: Course
+    """On the IMU alone."""
+    ranked: list[Refined]
+    """Best first."""
+    in_step: np.ndarray
+    """The best one's, over the windows with both motion and sound."""
+
+    @property
+    def are_believable(self) -> bool:
+        best_sum = np.convolve(np.append(self.in_step, 0), np.ones(_BEST_WINDOWS)).max()
+        return bool(best_sum >= _LEAST_IN_STEP * _BEST_WINDOWS)
+
+
 def find_bearing(features: Features, site: Site, beacon: Beacon) -> Bearing:
     run = listening.cut(features, beacon.frequency_hz, _LONGEST_SHAKE_S)
-    fits = _fit(features, site, beacon, run, _SHAKE_RANGES_M)
-    course = fits[0].course
+    fits = _fit(site, beacon, run, _SHAKE_RANGES_M)
+    course = fits.ranked[0].course
+    speaker, (_, across_m2) = course.to_speaker(0)
+    sigma_rad = math.sqrt(across_m2) / abs(speaker)
+    is_faint = not fits.are_believable or fits.in_step.mean() < _FAINT_IN_STEP
+    if is_faint and (beam := _beam(fits.reckoned, features.carrier(beacon.frequency_hz).baseband)):
+        course, speaker, sigma_rad = fits.reckoned, beam.towards, math.hypot(beam.sigma_rad, _BEAM_SIGMA_RAD)
+    elif not fits.are_believable:
+        raise _no_answer(features, beacon)
     ahead = complex(*course.states[0].attitude[0, :2, 0])
-    if abs(ahead) < 0.3:
+    if abs(ahead) < _UPRIGHT:
         warn(
             "The device's x axis was nearly upright at the start, so bearings from it are poor. Hold it level."
         )
-    speaker, (_, across_m2) = course.to_speaker(0)
-    sigma_deg = math.degrees(math.sqrt(across_m2) / abs(speaker))
-    return Bearing(_degrees(speaker / ahead), sigma_deg, _mirror_deg(fits, course, ahead))
+    return Bearing(
+        _degrees(speaker / ahead), math.degrees(sigma_rad), _mirror_deg(fits, course, speaker, ahead)
+    )
 
 
 def find_relative(features: Features, site: Site, beacon: Beacon) -> Relative:
     run = listening.without_shadows(listening.cut(features, beacon.frequency_hz))
-    fits = _fit(features, site, beacon, run, _WALK_RANGES_M)
-    refined, baseband = fits[0], features.carrier(beacon.frequency_hz).baseband
+    fits = _fit(site, beacon, run, _WALK_RANGES_M)
+    if not fits.are_believable:
+        raise _no_answer(features, beacon)
+    refined, baseband = fits.ranked[0], features.carrier(beacon.frequency_hz).baseband
     for _ in range(_FAINT_PASSES):
         refined = refine(refined.course, faint.listen(refined.course, refined.in_step, baseband))
     course = refined.course
@@ -70,41 +98,47 @@ def find_relative(features: Features, site: Site, beacon: Beacon) -> Relative:
         math.sqrt(first_m2[0]),
         math.degrees(math.sqrt(first_m2[1]) / abs(first)),
         math.sqrt(last_m2[0]),
-        _mirror_deg(fits, course, ahead),
+        _mirror_deg(fits, course, first, ahead),
     )
 
 
-def _fit(
-    features: Features, site: Site, beacon: Beacon, run: list[Window], ranges_m: tuple[float, ...]
-) -> list[Refined]:
-    """Each first guess, refined; the best comes first."""
-    if not (features.carrier(beacon.frequency_hz).phase.lock >= 0).any():
-        raise NoAnswer(NOT_HEARD)
+def _fit(site: Site, beacon: Beacon, run: list[Window], ranges_m: tuple[float, ...]) -> _Fits:
     alone = replace(site, beacons=(replace(beacon, position=None, position_sigma_m=None),))
     start = at_origin(Model(alone, fine=True, free_beacons=True), run)
-    telling = [bool(window.power[0]) and not window.at_rest for window in run]
-    if not any(telling):
-        raise NoAnswer("it was not heard while the device moved. Keep it playing, and in sight.")
+    reckoned = reckoning.reckon(start, run)
+
+    def guesses() -> Iterator[Course]:
+        yield from reckoning.guesses(start, reckoned, ranges_m)
+        yield search(start, run, ranges_m)
+
     fits = []
-    for course in _guesses(start, run, ranges_m):
-        for counting_cycles in (False, True, True):
-            refined = refine(course, counting_cycles=counting_cycles)
-            course = refined.course
-        fits.append(refined)
-        if refined.in_step[telling].mean() > _SURE_IN_STEP:
+    for guess in guesses():
+        fit = refine(listening.without_body(guess), counting_cycles=False)
+        fits.append(fit := refine(refine(fit.course).course))
+        if len(told := _telling(fit)) >= _BEST_WINDOWS and told.mean() > _SURE_IN_STEP:
             break
     fits.sort(key=lambda fit: -np.nan_to_num(fit.evidence, nan=-np.inf))
-    if np.convolve(fits[0].in_step[telling], np.ones(_BEST_WINDOWS)).max() < _LEAST_IN_STEP * _BEST_WINDOWS:
-        raise NoAnswer(
-            "no one direction fits both the sound and the motion. Go nearer, keep the speaker in sight, "
-            "and stand still for two seconds before and after moving."
-        )
-    return fits
+    return _Fits(reckoned, fits, _telling(fits[0]))
 
 
-def _guesses(start: Bank, run: list[Window], ranges_m: tuple[float, ...]) -> Iterator[Course]:
-    yield from reckoning.guesses(start, run, ranges_m)
-    yield search(start, run, ranges_m)
+def _telling(fit: Refined) -> np.ndarray:
+    return fit.in_step[[bool(window.power[0]) and not window.at_rest for window in fit.course.windows]]
+
+
+def _beam(course: Course, baseband: Baseband) -> aperture.Beam | None:
+    moving = np.flatnonzero([not window.at_rest for window in course.windows])
+    shake = slice((moving[0] + 1) * SAMPLES, moving[-1] * SAMPLES)
+    wavelength_m = course.prior.model.wavelength_m[0]
+    return aperture.strongest_path(course.sound(baseband)[shake], course.microphone_m()[shake], wavelength_m)
+
+
+def _no_answer(features: Features, beacon: Beacon) -> NoAnswer:
+    if not (features.carrier(beacon.frequency_hz).phase.lock >= 0).any():
+        return NoAnswer(NOT_HEARD)
+    return NoAnswer(
+        "no one direction fits both the sound and the motion. Go nearer, keep the speaker in sight, "
+        "and stand still for two seconds before and after moving."
+    )
 
 
 def _first_direction(places: np.ndarray) -> complex:
@@ -128,18 +162,17 @@ def _first_direction(places: np.ndarray) -> complex:
     return along if (along.conjugate() * leg[-1]).real > 0 else -along
 
 
-def _mirror_deg(fits: list[Refined], course: Course, ahead: complex) -> float | None:
-    speaker, _ = course.to_speaker(0)
+def _mirror_deg(fits: _Fits, course: Course, speaker: complex, ahead: complex) -> float | None:
     path = course.microphone_m()[:, :2] @ [1, 1j]
     path -= path.mean()
     line = cmath.exp(0.5j * cmath.phase((path**2).sum()))
     mirrored = (speaker / line).conjugate() * line
     if (path / line).imag.std() < _THINNEST_M and abs(cmath.phase(mirrored / speaker)) > _RIVAL_RAD:
         return _degrees(mirrored / ahead)
-    for fit in fits[1:]:
+    for fit in fits.ranked[1:]:
         rival, _ = fit.course.to_speaker(0)
         if (
-            fit.evidence > fits[0].evidence - _RIVAL_EVIDENCE
+            fit.evidence > fits.ranked[0].evidence - _RIVAL_EVIDENCE
             and abs(cmath.phase(rival / speaker)) > _RIVAL_RAD
         ):
             return _degrees(rival / ahead)

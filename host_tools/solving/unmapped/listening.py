@@ -1,5 +1,6 @@
 """Cuts one speaker's windows, and marks which of them to trust."""
 
+import cmath
 from dataclasses import replace
 from itertools import groupby
 
@@ -9,7 +10,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from host_tools.errors import TonetrailError
 from host_tools.features import Features
 from host_tools.solving.tracker import grid, peaks, windows
+from host_tools.solving.tracker.state import POSITION, VELOCITY
 from host_tools.solving.tracker.windows import Window
+from host_tools.solving.unmapped.course import Course
 
 # Enough rest before the first motion to learn the clock and the gyroscope's bias from.
 _LEAD_IN = grid.windows_in(4)
@@ -18,6 +21,8 @@ _LEAST_MOVING = grid.windows_in(1)
 _SHADOWED_POWER = 0.05
 # A path with this share of its band is clear, however quiet.
 _CLEAR_SHARE = 0.55
+# A torso hides about this far either side of straight behind.
+_BEHIND_RAD, _BEHIND_POWER, _WALKING_M_S = 0.7, 0.4, 0.6
 _GLIDING_M_S = 1.0
 
 
@@ -53,6 +58,21 @@ def without_shadows(run: list[Window]) -> list[Window]:
         window if kept else silenced(window)
         for window, kept in zip(run, loud | (_running_median(share) > _CLEAR_SHARE), strict=True)
     ]
+
+
+def without_body(course: Course) -> Course:
+    """Silences the quieter windows in which the wearer walks straight away from the speaker.
+
+    Near a wall, the echoes that are left can be loud enough to pass for the direct path.
+    """
+    usual = np.percentile([window.power[0] for window in course.windows], 90)
+    run = []
+    for window, state in zip(course.windows, course.states, strict=True):
+        velocity = complex(*state.mean[0, VELOCITY][:2])
+        away = complex(*(state.mean[0, POSITION] - course.speaker_m)[:2])
+        leaving = abs(velocity) > _WALKING_M_S and abs(cmath.phase(velocity * away.conjugate())) < _BEHIND_RAD
+        run.append(silenced(window) if leaving and window.power[0] < _BEHIND_POWER * usual else window)
+    return replace(course, windows=run)
 
 
 def silenced(window: Window) -> Window:

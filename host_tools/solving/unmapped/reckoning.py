@@ -24,8 +24,8 @@ _EVEN_SHARE, _ECHO_SPAN_M_S = 0.3, 0.3
 _PLACES, _APART, _RIVAL_MERIT = 3, 0.4, 0.6
 
 
-def guesses(start: Bank, windows: list[Window], ranges_m: Sequence[float]) -> Iterator[Course]:
-    course = _reckon(start, windows)
+def guesses(start: Bank, course: Course, ranges_m: Sequence[float]) -> Iterator[Course]:
+    """The reckoned `course` with the speaker at each likely place, best first."""
     steps = round(np.log(max(ranges_m) / min(ranges_m)) / np.log(_RANGE_STEP))
     bearings = np.exp(2j * np.pi * np.arange(_BEARINGS) / _BEARINGS)
     places = np.outer(np.geomspace(min(ranges_m), max(ranges_m), steps + 1), bearings).ravel()
@@ -42,10 +42,10 @@ def guesses(start: Bank, windows: list[Window], ranges_m: Sequence[float]) -> It
         for state in states:
             state["beacon"][:] = prior["beacon"]
             state.covariance[0, block] = state.covariance[0, :, block] = 0
-        yield Course(windows, prior, states)
+        yield Course(course.windows, prior, states)
 
 
-def _reckon(start: Bank, windows: list[Window]) -> Course:
+def reckon(start: Bank, windows: list[Window]) -> Course:
     """The sound is heard only at rest, where it shows the speaker's clock."""
     prior = bank = with_speakers(start, np.array([100.0 + 0j]), 0.01, 0.01)
     states = []

@@ -1,0 +1,115 @@
+"""A shake as a microphone array: the sound is summed in phase along the device's path, for each direction.
+
+Summing for seconds reaches a tone that no single window shows, and parts it from echoes a few degrees away.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from host_tools.features import BASEBAND_RATE_HZ
+
+_DIRECTIONS = np.exp(1j * np.radians(np.arange(0, 360, 2)))
+# The IMU keeps a path true to a fraction of a wavelength for about a segment.
+_SEGMENT, _FFT = 512, 1024
+# 400 ppm of clock, and the IMU's drift.
+_OFFSET_HZ = 10.0
+# Each path's strength and phase may wander this slowly (a Gaussian's sigma).
+_WANDER_S = 0.4
+_KERNEL = np.exp(-0.5 * (np.arange(-450, 451) / (_WANDER_S * BASEBAND_RATE_HZ)) ** 2)
+_MOST_PATHS, _ROUNDS = 3, 3
+# Noise alone passes for a path in one cell of a scan in about e to this power.
+_FALSE_ALARM = 12.0
+# What holds a direction's vertical part, and the IMU's delay, where the shake does not show them.
+_PRIOR_SIGMA = np.array([0.3, 0.3, 0.15, 0.005])
+
+
+@dataclass(frozen=True)
+class Beam:
+    towards: complex
+    """The strongest path's direction, as x + iy."""
+    sigma_rad: float
+    """From noise and echoes; the IMU's own errors are not in it."""
+
+
+def strongest_path(iq: np.ndarray, path_m: np.ndarray, wavelength_m: float) -> Beam | None:
+    """`iq` and `path_m` are at the baseband's rate. None if no direction stands out."""
+    # Clatter must not outweigh the tone.
+    iq = iq / np.maximum(1, abs(iq) / (2 * np.percentile(abs(iq), 80) + 1e-20))
+    # Someone who shakes a device stays in one place: whatever is slow in its path is the IMU's drift.
+    slow = np.polynomial.legendre.legvander(
+        np.linspace(-1, 1, len(iq)), 2 + round(len(iq) / BASEBAND_RATE_HZ / 2)
+    )
+    path_rad = (path_m - slow @ np.linalg.lstsq(slow, path_m, rcond=None)[0]) * (2 * np.pi / wavelength_m)
+    paths: list[_Path] = []
+    left = iq
+    while len(paths) < _MOST_PATHS and (found := _scan(left, path_rad)):
+        paths.append(found)
+        for _ in range(_ROUNDS):
+            for path in paths:
+                left = path.refit(left + path.sound)
+    if not paths:
+        return None
+    best = max(paths, key=lambda path: np.vdot(path.sound, path.sound).real)
+    return Beam(complex(*best.weights[:2]), best.sigma_rad(left))
+
+
+class _Path:
+    """Its phase is linear in `weights`, which are its direction and the IMU's delay, plus a slow `drift_rad`."""
+
+    def __init__(self, towards: complex, offset_hz: float, path_rad: np.ndarray) -> None:
+        closing_rad_s = np.gradient(path_rad[:, :2] @ [towards.real, towards.imag]) * BASEBAND_RATE_HZ
+        terms = np.column_stack([path_rad, closing_rad_s])
+        self.weights = np.array([towards.real, towards.imag, 0, 0])
+        self.sound = np.zeros(len(path_rad), complex)
+        self._first = self.weights.copy()
+        self._quick = terms - np.column_stack([_slow(term) for term in terms.T])
+        offset_rad = 2 * np.pi * offset_hz * np.arange(len(path_rad)) / BASEBAND_RATE_HZ
+        self.drift_rad = offset_rad + (terms - self._quick) @ self.weights
+
+    def refit(self, iq: np.ndarray) -> np.ndarray:
+        """Two steps of Gauss-Newton. Returns what is left of `iq`."""
+        for _ in range(2):
+            turning = np.exp(1j * (self._quick @ self.weights + self.drift_rad))
+            amplitude = _slow(iq / turning)
+            self.sound = amplitude * turning
+            self.drift_rad = self.drift_rad + _slow(np.unwrap(np.angle(amplitude))) / 2
+            noise = np.mean(abs(iq - self.sound) ** 2) * 10 + 1e-30
+            normal = (self._quick.T * abs(amplitude) ** 2) @ self._quick / noise + np.diag(_PRIOR_SIGMA**-2)
+            pull = self._quick.T @ (iq * self.sound.conj()).imag / noise
+            self.weights += np.linalg.solve(normal, pull - (self.weights - self._first) / _PRIOR_SIGMA**2)
+        return iq - self.sound
+
+    def sigma_rad(self, left: np.ndarray) -> float:
+        """By how much the parts of the shake, each a third of a second, pull different ways."""
+        pulls = self._quick * (left * self.sound.conj()).imag[:, None]
+        pulls = np.add.reduceat(pulls, np.arange(0, len(pulls), _SEGMENT // 4))
+        normal = (self._quick.T * abs(self.sound) ** 2) @ self._quick
+        x, y = self.weights[:2]
+        across = np.linalg.lstsq(normal, np.array([-y, x, 0, 0]) / (x * x + y * y), rcond=1e-12)[0]
+        return float(np.linalg.norm(pulls @ across))
+
+
+def _scan(iq: np.ndarray, path_rad: np.ndarray) -> _Path | None:
+    level = (path_rad[:, :2] @ [1, 1j]).astype(np.complex64)
+    steered = iq.astype(np.complex64) * np.exp(
+        -1j * np.outer(_DIRECTIONS.conj(), level).real.astype(np.float32)
+    )
+    length = min(_SEGMENT, len(iq))
+    offsets_hz = np.arange(-_OFFSET_HZ, _OFFSET_HZ, BASEBAND_RATE_HZ / _FFT)
+    samples = np.arange(length)
+    transform = np.sin(np.pi * (samples + 0.5) / length)[:, None] * np.exp(
+        -2j * np.pi * np.outer(samples / BASEBAND_RATE_HZ, offsets_hz)
+    )
+    firsts = np.linspace(0, len(iq) - length, 2 * len(iq) // length).astype(int)
+    power = np.sum([abs(steered[:, first : first + length] @ transform) ** 2 for first in firsts], axis=0)
+    rarity = _FALSE_ALARM * length / len(iq)
+    if power.max() <= (1 + np.sqrt(2 * rarity) + rarity) * np.median(power):
+        return None
+    direction, offset = np.unravel_index(power.argmax(), power.shape)
+    return _Path(_DIRECTIONS[direction], offsets_hz[offset], path_rad)
+
+
+def _slow(values: np.ndarray) -> np.ndarray:
+    middle = slice(len(_KERNEL) // 2, len(_KERNEL) // 2 + len(values))
+    return np.convolve(values, _KERNEL)[middle] / np.convolve(np.ones(len(values)), _KERNEL)[middle]
