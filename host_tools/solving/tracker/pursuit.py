@@ -22,6 +22,9 @@ DRAWS, FEWEST_DRAWS = 3, 48
 # Linearising far from the truth makes a filter too sure of itself. This slack, added in each active
 # window that the sound does not bear out, lets a near miss slide home.
 SLACK_M, SLACK_RAD = 0.03, 0.005
+# A search commits to its counts of cycles while still far off, and a wrong count leaves a lasting
+# bias. So a track that began as a search forgets this part of its place and clocks in each window.
+FADING = 0.025
 
 # Levels of `Pursuit.support`. Wrong tracks reach about 0.35, and true ones 0.6 to 1.2.
 SURE, PLAUSIBLE, HOPELESS = 0.62, 0.48, 0.33
@@ -29,7 +32,7 @@ SURE, PLAUSIBLE, HOPELESS = 0.62, 0.48, 0.33
 YOUNGEST_SURE, YOUNGEST_HOPELESS, OLDEST_UNSURE = 12, 18, 120
 # Hypotheses within the first RMS distance agree; beyond the second they give no fix; beyond the
 # third they are as good as a new search.
-GATHERED_M, VAGUE_M, SCATTERED_M = 0.3, 1.0, 2.5
+GATHERED_M, VAGUE_M, SCATTERED_M = 0.3, 1.5, 3.0
 
 # Errors that outlast a window make the filter surer than it should be by about this.
 _SIGMA_SCALE = 1.3
@@ -53,6 +56,7 @@ class Step:
 class Pursuit:
     def __init__(self, bank: Bank, fine: Model, random: np.random.Generator) -> None:
         """Takes up the `fine` model once it is sure."""
+        self._fading = 0 if bank.model is fine else FADING
         self.bank, self._fine, self._random = bank, fine, random
         self._most = len(bank)
         self._watchdog = Watchdog(bank.model.count)
@@ -114,7 +118,11 @@ class Pursuit:
         return Step(window, children.parent, slack, corrected, transition, self.bank)
 
     def _slack(self, window: Window) -> np.ndarray:
-        slack = self._watchdog.slack(self.bank.take([self.bank.best]), window)
+        best = self.bank.take([self.bank.best])
+        slack = self._watchdog.slack(best, window)
+        if self.confirmed:
+            faded = np.r_[:3, HEADING, best.model.blocks["clock"]]
+            slack[faded] += self._fading * window.activity * best.variance[0, faded]
         doubt = min(1.0, max(0.0, (SURE - self.support) / (SURE - HOPELESS))) ** 2
         if not self.confirmed:
             doubt = 1.0

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from host_tools.solving import rotations
-from host_tools.solving.tracker import constraints, peaks
+from host_tools.solving.tracker import constraints, peaks, watchdog
 from host_tools.solving.tracker.state import (
     ATTITUDE,
     HEADING,
@@ -21,8 +21,6 @@ from host_tools.solving.tracker.windows import Window
 
 CALM = 0.15
 """The activity under which a window's mean force is gravity, near enough."""
-WILD_CLOCK_M_S = 0.12
-"""350 ppm: the sigma of a cheap player's clock, as against a crystal's."""
 
 # A seed answers for the places from which the beacons' directions differ by about this.
 ANGLE_SIGMA_RAD = 0.22
@@ -92,7 +90,7 @@ def scatter(start: Bank, count: int, heard: np.ndarray, random: np.random.Genera
     variance[:, HEADING] = ANGLE_SIGMA_RAD**2
     clocks = variance[:, model.blocks["clock"]]
     if wary:
-        clocks[clocks >= PRIOR_SIGMA["clock"] ** 2] = (WILD_CLOCK_M_S / 2) ** 2
+        clocks[clocks >= PRIOR_SIGMA["clock"] ** 2] = (watchdog.WILD_CLOCK_M_S / 2) ** 2
     return bank
 
 
@@ -128,8 +126,7 @@ def _clocks_at_rest(model: Model, resting: Sequence[Window]) -> tuple[np.ndarray
     measured_m_s = np.median(rates_m_s, axis=0)
     noise = _RESTED_CLOCK_SIGMA_M_S**2 + (2 * np.median(abs(rates_m_s - measured_m_s), axis=0)) ** 2
     # In a standing wave's null the rate is unsteady, or is a pulse's side band.
-    clear = (np.median(found.share[..., 0], axis=0) > 0.3) & (abs(measured_m_s) < 2 * WILD_CLOCK_M_S)
-    crystal = PRIOR_SIGMA["clock"] ** 2
-    prior = np.where(measured_m_s**2 > 9 * (crystal + noise), WILD_CLOCK_M_S**2, crystal)
+    clear = (np.median(found.share[..., 0], axis=0) > 0.3) & (abs(measured_m_s) < 2 * watchdog.WILD_CLOCK_M_S)
+    prior = np.where(abs(measured_m_s) > watchdog.CRYSTAL_LIMIT_M_S, watchdog.WILD_CLOCK_M_S, PRIOR_SIGMA["clock"]) ** 2
     gain = clear * prior / (prior + noise)
-    return gain * measured_m_s, np.where(clear, gain * noise, crystal)
+    return gain * measured_m_s, np.where(clear, gain * noise, (watchdog.WILD_CLOCK_M_S / 2) ** 2)

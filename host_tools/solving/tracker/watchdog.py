@@ -13,17 +13,22 @@ from host_tools.solving.tracker import constraints
 from host_tools.solving.tracker.state import Bank, Model
 from host_tools.solving.tracker.windows import Window
 
+CRYSTAL_LIMIT_M_S = 0.024
+"""70 ppm. A clock further off than this is a cheap player's, and may be much further."""
+WILD_CLOCK_M_S = 0.12
+"""350 ppm: the sigma of such a clock."""
+
 # Measurements in a row that must fail their gate.
 _HEIGHT_MISSES, _PULSE_MISSES = 6, 3
 # A clock is wrong when this many strong peaks agree on a rate at least this far from the predicted.
 _CLOCK_PEAKS, _CLOCK_SHARE, _CLOCK_OFF_M_S = 12, 0.35, 0.04
-_WILDEST_CLOCK_M_S = 0.3
 
 
 class Watchdog:
     def __init__(self, beacons: int) -> None:
         self._height_misses = 0
         self._pulse_misses = np.zeros(beacons, int)
+        self._wild: np.ndarray | None = None
         self._rates_m_s: list[deque[float]] = [deque(maxlen=_CLOCK_PEAKS) for _ in range(beacons)]
 
     def note_peaks(self, rate_m_s: np.ndarray, share: np.ndarray) -> None:
@@ -35,6 +40,11 @@ class Watchdog:
         """Variance to add to each element of the state, before this window."""
         model = best.model
         slack = self._clock_slack(model)
+        wild = abs(best["clock"][0]) > CRYSTAL_LIMIT_M_S
+        if self._wild is not None:
+            slack[model.blocks["clock"]] += (wild & ~self._wild) * (WILD_CLOCK_M_S / 2) ** 2
+            wild |= self._wild
+        self._wild = wild
 
         rows = constraints.height(best, window)
         self._height_misses = (self._height_misses + 1) * bool(_missed(rows)[0])
@@ -55,8 +65,8 @@ class Watchdog:
                 continue
             off_m_s = statistics.median(rates_m_s)
             # An echo's rate swings with the arm; a clock's does not.
-            if _CLOCK_OFF_M_S < abs(off_m_s) < _WILDEST_CLOCK_M_S:
-                if statistics.median(abs(rate - off_m_s) for rate in rates_m_s) < abs(off_m_s) / 3:
+            if _CLOCK_OFF_M_S < abs(off_m_s) < 2.5 * WILD_CLOCK_M_S:
+                if statistics.median(abs(rate - off_m_s) for rate in rates_m_s) < abs(off_m_s) / 2.5:
                     slack[model.blocks["clock"].start + beacon] = off_m_s**2
                     rates_m_s.clear()
         return slack
