@@ -10,7 +10,8 @@ from host_tools.recordings.audio_codecs import Codec
 
 _BIN_HZ = 100
 _SPECTRA_PER_BLOCK = 4
-_RAIL = 0.999
+_LOWEST_RAIL = 0.05
+"""Under this, samples pile up at the peak by rounding alone."""
 _CLIPPED_SHARE = 1e-3
 """A knock or two may clip harmlessly; more than this spreads distortion over the band."""
 _CLIFF_DB = 20.0
@@ -78,7 +79,7 @@ def survey(codec: Codec, name: str) -> Survey:
     window = np.kaiser(size, 12)
     window *= np.sqrt(2 / (size * (window**2).sum()))
     power = np.zeros((size // 2 + 1, codec.channels))
-    peak, at_rail, near_rail = np.zeros((3, codec.channels))
+    peak, clipped = np.zeros((2, codec.channels))
     samples = not_finite = spectra = 0
     for block in codec.frames():
         samples += len(block)
@@ -89,19 +90,27 @@ def survey(codec: Codec, name: str) -> Survey:
             channels = np.where(finite, channels, 0)
         level = np.abs(channels)
         peak = np.maximum(peak, level.max(axis=1))
-        if peak.max() >= 0.99:
-            at_rail += (level >= _RAIL).sum(axis=1)
-            near_rail += ((level >= 0.99) & (level < _RAIL)).sum(axis=1)
+        clipped += [_count_clipped(channel) for channel in level]
         if count := len(block) // size:
             pieces = channels[:, : count * size].reshape(codec.channels, count, size)
             pieces = pieces[:, :: max(1, count // _SPECTRA_PER_BLOCK)]
             power += (np.abs(np.fft.rfft(pieces * window)) ** 2).sum(axis=1).T
             spectra += pieces.shape[1]
-    # A clean sine at full scale spends longer just under the rail than on it. Floats may pass it unharmed.
-    clipped = np.where((at_rail > near_rail) & ((peak <= 1) | (not codec.is_lossless)), at_rail, 0)
     return Survey(
         codec.rate_hz, samples, not_finite, peak, clipped / max(samples, 1), power / max(spectra, 1)
     )
+
+
+def _count_clipped(level: np.ndarray) -> int:
+    """Samples piled up at the peak, wherever a limiter or a later change of gain has put it."""
+    rail = level.max()
+    if rail < _LOWEST_RAIL:
+        return 0
+    on_rail = level >= 0.999 * rail
+    count = int(np.count_nonzero(on_rail))
+    # A clean tone spends longer just under its peak than on it, or never stays there for two samples.
+    just_under = np.count_nonzero(level >= 0.99 * rail) - count
+    return count if count > just_under and (on_rail[1:] & on_rail[:-1]).any() else 0
 
 
 def _cut_off_hz(power: np.ndarray) -> float:

@@ -131,6 +131,9 @@ def open_recording(path: Path) -> Recording:
     has_lossless = any(AUDIO_SUFFIXES.get(file.suffix) == "lossless" for file in files)
     if not has_lossless and path.suffix.lower() not in AUDIO_SUFFIXES:
         files += _sound_beside(path)
+    trials = [file for file in files if file.suffix == ".mcap"]
+    if trials and not _audio_files(files) and not any(map(_is_motion_table, files[:_MOST_TABLES])):
+        raise TonetrailError(f"{path} holds a trial file. Name that file itself: {trials[0]}")
     return Recording(path, tuple(files), tuple(listener_files))
 
 

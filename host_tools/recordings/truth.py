@@ -64,13 +64,12 @@ def _seconds(table: TextTable, rows: Rows) -> np.ndarray:
     # Unix times of this century show their unit by their size.
     unix_units = (unit_s for unit_s in (1.0, 1e-3, 1e-6, 1e-9) if 9e8 < start * unit_s < 5e9)
     unit_s = stated_time_unit_s(table, rows) or next(unix_units, None)
-    if unit_s is None and len(rows.times) > 20 and np.median(np.abs(np.diff(rows.times))) >= 4:
-        whole = np.array_equal(rows.times, rows.times.round())
-        if whole or np.ptp(rows.times) > 3600:
-            raise TonetrailError(
-                f"{table.file}: the times may be seconds or milliseconds. "
-                "Put the unit in the header: 't (s)' or 't (ms)'."
-            )
+    # A walk of a few seconds, in milliseconds, looks like hours with a row every few seconds.
+    if unit_s is None and np.ptp(rows.times) > 3600 and np.median(np.abs(np.diff(rows.times))) >= 4:
+        raise TonetrailError(
+            f"{table.file}: the times may be seconds or milliseconds. "
+            "Put the unit in the header: 't (s)' or 't (ms)'."
+        )
     unit_s = unit_s or 1.0
     if start * unit_s <= limits.DURATION_S:
         return rows.times * unit_s

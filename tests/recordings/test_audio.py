@@ -118,20 +118,22 @@ def low_passed(samples, cut_off_hz):
     ("samples", "message"),
     [
         (np.clip(tones(level=0.7), -1, 1), "clipped.*Lower the recording gain"),
+        (np.clip(tones(level=0.3), -0.4, 0.4), "clipped"),
         (low_passed(noise(0.01), 8000), r"above 8\.\d kHz.*voice processing"),
         (low_passed(noise(0.01), 16000), r"above 16\.\d kHz.*lossy coding"),
         (low_passed(noise(1e-3), 1000), "band is missing"),
         (np.zeros(48000), "silent"),
     ],
-    ids=["clipped", "voice", "codec", "faint", "silent"],
+    ids=["clipped", "limited", "voice", "codec", "faint", "silent"],
 )
 def test_faults_of_the_sound_are_named(save, samples, message):
     with pytest.warns(TonetrailWarning, match=message):
         open_audio(save(samples))
 
 
-def test_a_clean_tone_at_full_scale_is_not_clipped(save):
-    assert open_audio(save(np.cos(2 * np.pi * 17248 * np.arange(48000) / 48000))).gain == 1
+@pytest.mark.parametrize("frequency_hz", [17248, 18000, 20000])
+def test_a_clean_tone_at_full_scale_is_not_clipped(save, frequency_hz):
+    assert open_audio(save(np.cos(2 * np.pi * frequency_hz * np.arange(48000) / 48000))).gain == 1
 
 
 def test_samples_that_are_not_numbers(save):

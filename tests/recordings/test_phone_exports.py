@@ -100,6 +100,8 @@ def test_what_is_missing_or_doubled_is_named(tmp_path):
 
     refuses("no recording at", tmp_path / "absent")
     refuses("no audio")
+    (tmp_path / "walk.mcap").touch()
+    refuses("Name that file itself")
     write_sound(tmp_path / "a.wav")
     refuses("no IMU table")
     refuses("no named wrists", wrist="left")

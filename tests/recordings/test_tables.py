@@ -166,6 +166,11 @@ def test_truth(save, text):
     np.testing.assert_allclose(np.column_stack([t_s, position_m]), [[1.5, 1, 2, 0.9], [62, 3.25, -2, 0.9]])
 
 
+def test_truth_typed_in_whole_seconds(save):
+    t_s, _ = read_truth(save("t,x,y\n" + "".join(f"{10 * k},{k},0\n" for k in range(30))))
+    assert t_s.tolist() == list(range(0, 300, 10))
+
+
 def test_truth_without_heights_and_by_the_clock(save):
     with pytest.warns(TonetrailWarning, match="first row is taken as the start"):
         t_s, position_m = read_truth(save("time,x,y\n2026-01-31 13:05:58,1,2\n2026-01-31 13:06:00.5,3,4"))
@@ -181,7 +186,7 @@ def test_truth_without_heights_and_by_the_clock(save):
         ("t,x (cm),y,z\n0,1,2,3", "only some"),
         ("t,x,y\n0,0,0\n1,4000,0", "if it is in metres"),
         ("t,x,y\n0,0,0\n1,1,0\n1,2,0", "lines 3 and 4"),
-        ("t,x,y\n" + "".join(f"{20 * k},0,0\n" for k in range(99)), "seconds or milliseconds"),
+        ("t,x,y\n" + "".join(f"{20 * k},0,0\n" for k in range(999)), "seconds or milliseconds"),
     ],
     ids=lambda text: text[:20],
 )
