@@ -27,7 +27,7 @@ _NONE = 2 * peaks.KEPT
 
 
 def forgetting(window: Window) -> float:
-    return window.activity / _SUPPORT_WINDOWS
+    return window.evidence / _SUPPORT_WINDOWS
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from beacon_fw.waveform import PERIOD_S
 from host_tools.solving import rotations
 from host_tools.solving.tracker.state import HEIGHT, POSITION, VELOCITY, Bank, diagonal
-from host_tools.solving.tracker.windows import Window
+from host_tools.solving.tracker.windows import CALM, Window
 
 REACH_M = 0.35
 """How far the wrist hangs below its level when the fingers point down: a forearm, and a part of the
@@ -18,6 +18,7 @@ _HEIGHT_SIGMA_M = 0.15
 _HANGING_SIGMA_M = 0.05
 # A person at rest sways this fast, and turns this fast.
 _SWAY_M_S, _SWAY_RAD_S = 0.008, 0.015
+_SEAT_SIGMA_M = 0.05
 # Echoes blur a pulse, and their errors last for several periods.
 _PULSE_SIGMA_M = 0.6
 
@@ -37,6 +38,8 @@ def apply(bank: Bank, window: Window) -> Bank:
     parts = [height(bank, window)]
     if window.at_rest:
         parts.append(_rest(bank, window))
+    if window.activity < CALM and bank.model.fine:
+        parts.append(seat(bank))
     if pulsed(bank, window).size:
         parts.append(pulses(bank, window))
     return observe(
@@ -52,6 +55,13 @@ def height(bank: Bank, window: Window) -> Rows:
     jacobian[..., HEIGHT], jacobian[..., bank.model.blocks["level"]] = 1, -1
     residual = bank["level"] + REACH_M * bank.attitude[:, 2, :1] - bank.mean[:, HEIGHT, None]
     return Rows(jacobian, residual, np.array([_HANGING_SIGMA_M if window.arm_vertical else _HEIGHT_SIGMA_M]))
+
+
+def seat(bank: Bank) -> Rows:
+    """Without this, minutes of sitting would let the position drift against the beacons' clocks."""
+    jacobian = np.zeros((len(bank), 2, bank.model.size))
+    jacobian[..., :2], jacobian[..., bank.model.blocks["seat"]] = np.eye(2), -np.eye(2)
+    return Rows(jacobian, bank["seat"] - bank.mean[:, :2], np.full(2, _SEAT_SIGMA_M))
 
 
 def pulsed(bank: Bank, window: Window) -> np.ndarray:

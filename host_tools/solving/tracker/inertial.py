@@ -32,6 +32,8 @@ RATE_NOISE_RAD = 0.0004
 MOTION_NOISE = {True: 0.0015, False: 0.004}
 # A wrist's velocity between two totals strays from their cubic by about this times their spacing squared.
 _BRIDGE_JERK_M_S3 = 3.0
+# But by no more than the arm swings.
+_SWING_M_S = 1.0
 # Closer than this, the direction to a beacon means nothing.
 _NEAREST_M = 0.2
 
@@ -51,7 +53,7 @@ class Prediction:
 
 
 def bridge_error_m_s(motion: Motion) -> float:
-    return _BRIDGE_JERK_M_S3 * motion.longest_step_s**2
+    return min(_BRIDGE_JERK_M_S3 * motion.longest_step_s**2, _SWING_M_S)
 
 
 def predict(bank: Bank, window: Window) -> Prediction:

@@ -24,7 +24,7 @@ _FORCE_BIAS, _RATE_BIAS, _MICROPHONE, _FORCE_GAIN, _RATE_GAIN = (
 _PAIRS = np.triu_indices(3)
 
 # Totals further apart than this say too little about the path between them.
-LONGEST_BRIDGE_S = 0.6
+LONGEST_BRIDGE_S = 1.0
 # A cubic through totals further apart than this swings wider than the arm did.
 _LONGEST_CUBIC_S = 0.3
 

@@ -9,7 +9,7 @@ from host_tools.site import Site
 from host_tools.solving.tracker import grid, pursuit, reasons, seeds
 from host_tools.solving.tracker.pursuit import Pursuit, Step
 from host_tools.solving.tracker.state import Bank, Model
-from host_tools.solving.tracker.windows import Window
+from host_tools.solving.tracker.windows import CALM, Window
 
 # Seeds for the first search, and for each one after a failure.
 SEEDS = (500, 800, 1200)
@@ -52,7 +52,7 @@ class Navigator:
             return reasons.too_few_heard(self.site, heard)
         if self.pursuit and self.pursuit.vague:
             return reasons.POOR_GEOMETRY
-        if not self.pursuit and max(window.activity for window in self._recent) < seeds.CALM:
+        if not self.pursuit and max(window.activity for window in self._recent) < CALM:
             return reasons.NO_MOTION
         return self._failure if self._failures >= 2 else reasons.SEARCHING
 
@@ -103,9 +103,9 @@ class Navigator:
 
     def _start(self, recent: list[Window]) -> int | None:
         """Where in `recent` to seed: where motion began if that is still in reach, otherwise a little back."""
-        if recent[-1].activity < seeds.CALM:
+        if recent[-1].activity < CALM:
             return None
-        active = np.array([window.activity >= seeds.CALM for window in recent])
+        active = np.array([window.activity >= CALM for window in recent])
         for onset in np.flatnonzero(active[2:] & ~active[1:-1] & ~active[:-2])[-1:] + 2:
             if len(recent) - onset <= _LOOK_BACK and self._tried_onsets_s.count(recent[onset].start_s) < 2:
                 return int(onset) if len(recent) - onset >= 2 else None

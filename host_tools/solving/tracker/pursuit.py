@@ -28,12 +28,14 @@ FADING = 0.025
 
 # Levels of `Pursuit.support`. Wrong tracks reach about 0.35, and true ones 0.6 to 1.2.
 SURE, PLAUSIBLE, HOPELESS = 0.62, 0.48, 0.33
-# Ages, in windows of full activity.
+# Ages, in windows of full evidence.
 YOUNGEST_SURE, YOUNGEST_HOPELESS, OLDEST_UNSURE = 12, 18, 120
 # Hypotheses within the first RMS distance agree; beyond the second they give no fix; beyond the
 # third they are as good as a new search.
 GATHERED_M, VAGUE_M, SCATTERED_M = 0.3, 1.5, 3.0
 
+# A search that hears nothing does not age, but drifts away.
+_ADRIFT_M = 200.0
 # Errors that outlast a window make the filter surer than it should be by about this.
 _SIGMA_SCALE = 1.3
 _TAPE_SIGMA_M = 0.02
@@ -51,6 +53,12 @@ class Step:
     transition: np.ndarray
     advanced: Bank
     """At its end."""
+
+    def take(self, which: np.ndarray) -> "Step":
+        corrected, advanced = self.corrected.take(which), self.advanced.take(which)
+        return Step(
+            self.window, self.parents[which], self.slack[which], corrected, self.transition[which], advanced
+        )
 
 
 class Pursuit:
@@ -75,10 +83,12 @@ class Pursuit:
 
     @property
     def lost(self) -> bool:
+        if self.scatter_m > (SCATTERED_M if self.confirmed else _ADRIFT_M):
+            return True
         if self.age < YOUNGEST_HOPELESS:
             return False
         if self.confirmed:
-            return self.support < HOPELESS or self.scatter_m > SCATTERED_M
+            return self.support < HOPELESS
         return self.support < (HOPELESS + PLAUSIBLE) / 2 or self.age > OLDEST_UNSURE
 
     @property
@@ -107,10 +117,10 @@ class Pursuit:
         self.bank, transition = inertial.advance(corrected, window)
 
         best = children.parent[0]
-        if not window.at_rest and self.age >= YOUNGEST_SURE:
+        if window.evidence and self.age >= YOUNGEST_SURE:
             self._watchdog.note_peaks(hearing.rate_m_s[best, :, 0], hearing.share[best, :, 0])
-        self.age += window.activity
-        self.tally += window.activity * np.array([hearing.explained[best], hearing.offered[best]])
+        self.age += window.evidence
+        self.tally += window.evidence * np.array([hearing.explained[best], hearing.offered[best]])
         self._offered += association.forgetting(window) * (hearing.offered[best] - self._offered)
         self.support = float((corrected.weight @ corrected.support).sum() / (self._offered.sum() + 0.01))
         self.scatter_m = scatter_m(corrected)

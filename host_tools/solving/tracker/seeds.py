@@ -17,10 +17,8 @@ from host_tools.solving.tracker.state import (
     Model,
     diagonal,
 )
-from host_tools.solving.tracker.windows import Window
+from host_tools.solving.tracker.windows import CALM, Window
 
-CALM = 0.15
-"""The activity under which a window's mean force is gravity, near enough."""
 
 # A seed answers for the places from which the beacons' directions differ by about this.
 ANGLE_SIGMA_RAD = 0.22
@@ -127,6 +125,11 @@ def _clocks_at_rest(model: Model, resting: Sequence[Window]) -> tuple[np.ndarray
     noise = _RESTED_CLOCK_SIGMA_M_S**2 + (2 * np.median(abs(rates_m_s - measured_m_s), axis=0)) ** 2
     # In a standing wave's null the rate is unsteady, or is a pulse's side band.
     clear = (np.median(found.share[..., 0], axis=0) > 0.3) & (abs(measured_m_s) < 2 * watchdog.WILD_CLOCK_M_S)
-    prior = np.where(abs(measured_m_s) > watchdog.CRYSTAL_LIMIT_M_S, watchdog.WILD_CLOCK_M_S, PRIOR_SIGMA["clock"]) ** 2
+    prior = (
+        np.where(
+            abs(measured_m_s) > watchdog.CRYSTAL_LIMIT_M_S, watchdog.WILD_CLOCK_M_S, PRIOR_SIGMA["clock"]
+        )
+        ** 2
+    )
     gain = clear * prior / (prior + noise)
     return gain * measured_m_s, np.where(clear, gain * noise, (watchdog.WILD_CLOCK_M_S / 2) ** 2)

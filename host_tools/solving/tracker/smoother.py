@@ -28,6 +28,7 @@ _REUSE_INFLATION = 25.0
 _LOOSEST_MOTION = 0.3  # m, m/s and rad
 # Memory stays bounded: this many windows are smoothed at a time, with this many more to settle them.
 _STRETCH, _SETTLING = grid.windows_in(40), grid.windows_in(15)
+_PRUNING = 32
 # Shorter stretches with no fix are not worth a warning.
 _NOTABLE_S = 2.0
 
@@ -108,6 +109,8 @@ def smoothed(runner: Pursuit, source: Iterable[Window]) -> Iterator[tuple[Bank, 
         if window.motion is None or runner.lost or len(steps) - borne_out > _STRETCH:
             break
         steps.append(runner.feed(window))
+        if len(steps) % _PRUNING == 0:
+            _drop_childless(steps)
         if runner.believable:
             borne_out = len(steps)
         if borne_out >= _STRETCH + _SETTLING:
@@ -115,6 +118,13 @@ def smoothed(runner: Pursuit, source: Iterable[Window]) -> Iterator[tuple[Bank, 
             del steps[:_STRETCH]
             borne_out -= _STRETCH
     yield from _along_best_ancestry(steps[:borne_out])
+
+
+def _drop_childless(steps: list[Step]) -> None:
+    """Frees the hypotheses of the last few steps that have no descendant left."""
+    for later in range(len(steps) - 1, max(0, len(steps) - 2 * _PRUNING), -1):
+        kept, parents = np.unique(steps[later].parents, return_inverse=True)
+        steps[later - 1], steps[later] = steps[later - 1].take(kept), replace(steps[later], parents=parents)
 
 
 def _along_best_ancestry(steps: list[Step]) -> list[tuple[Bank, Window]]:

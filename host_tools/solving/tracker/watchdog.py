@@ -1,7 +1,7 @@
 """Notices a state that the filter is sure of but has wrong, and frees it to be learnt again.
 
 A beacon restarts and its pulses move; its clock was misread in a standing wave's null; the wearer
-takes the stairs. The filter alone would reject every later measurement of such a state.
+takes the stairs, or another seat. The filter alone would reject every later measurement of such a state.
 """
 
 import statistics
@@ -11,7 +11,7 @@ import numpy as np
 
 from host_tools.solving.tracker import constraints
 from host_tools.solving.tracker.state import Bank, Model
-from host_tools.solving.tracker.windows import Window
+from host_tools.solving.tracker.windows import CALM, Window
 
 CRYSTAL_LIMIT_M_S = 0.024
 """70 ppm. A clock further off than this is a cheap player's, and may be much further."""
@@ -28,6 +28,7 @@ class Watchdog:
     def __init__(self, beacons: int) -> None:
         self._height_misses = 0
         self._pulse_misses = np.zeros(beacons, int)
+        self._stirred = True
         self._wild: np.ndarray | None = None
         self._rates_m_s: list[deque[float]] = [deque(maxlen=_CLOCK_PEAKS) for _ in range(beacons)]
 
@@ -50,6 +51,13 @@ class Watchdog:
         self._height_misses = (self._height_misses + 1) * bool(_missed(rows)[0])
         if self._height_misses >= _HEIGHT_MISSES:
             slack[model.blocks["level"]], self._height_misses = rows.residual[0] ** 2, 0
+
+        if window.activity >= CALM:
+            self._stirred = True
+        elif model.fine:
+            rows = constraints.seat(best)
+            if self._stirred or _missed(rows).any():
+                slack[model.blocks["seat"]], self._stirred = 1 + (3 * rows.residual[0]) ** 2, False
 
         if (beacons := constraints.pulsed(best, window)).size:
             rows = constraints.pulses(best, window)

@@ -3,6 +3,7 @@
 import statistics
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,12 +12,17 @@ from host_tools.site import sound_speed_m_s
 from host_tools.solving.tracker import motion, peaks
 from host_tools.solving.tracker.grid import NODE_S, SAMPLES, TAPER, WINDOW_S
 
+CALM = 0.15
+"""The activity under which the wrist only sways, and a window's mean force is gravity, near enough."""
+
 # Windows made at once: enough to amortise NumPy's calls, few enough to stay in cache.
 _BATCH = 16
 # With less of a window than this, its spectrum is mostly side lobes.
 _LEAST_COVERAGE = 0.4
 # Phase rows further apart than this cannot be joined to a fraction of a cycle.
 _LONGEST_PHASE_STEP_S = 0.18
+# Across IMU totals further apart than this, even the right track cannot foresee the sound.
+_LONGEST_TELLING_STEP_S = 0.15
 
 # A resting hand's tremor and sway stay under these; the mean rate allows for the gyroscope's bias.
 _REST_RATE_SPREAD_RAD_S = 0.03
@@ -58,7 +64,13 @@ class Window:
     def length_s(self) -> float:
         return self.direction * WINDOW_S
 
-    @property
+    @cached_property
+    def evidence(self) -> float:
+        """0 to 1: how well this window can tell a right track from a wrong one."""
+        whole = self.motion is not None and self.motion.longest_step_s < _LONGEST_TELLING_STEP_S
+        return self.activity * bool(whole and self.power.any())
+
+    @cached_property
     def activity(self) -> float:
         """0 to 1. While the wrist hardly moves, every place fits the sound alike."""
         if self.motion is None or self.at_rest:
@@ -66,7 +78,7 @@ class Window:
         felt = self.motion.force_spread_m_s2 / _LIVELY_M_S2 + self.motion.rate_spread_rad_s / _LIVELY_RAD_S
         return min(1.0, max(felt, self.doppler_m_s / _LIVELY_M_S) ** 2)
 
-    @property
+    @cached_property
     def at_rest(self) -> bool:
         """The IMU feels no motion, and the sound shows no steady glide."""
         return (
