@@ -12,9 +12,9 @@ from receiver_fw.bench.timer import BLOCK_US, REST, STAGES
 from tests.support import wasm
 from tests.support.xtensa import Xtensa
 
-_STEP_BLOCKS = 16  # two periods of pulses
-_SETTLING_STEPS = 8
-_REPEATS = 5  # the quickest counts, as other programs only ever add time
+_STEP_BLOCKS = 8  # one period of pulses
+_SETTLING_STEPS = 16
+_REPEATS = 15  # the quickest counts, as other programs only ever add time
 
 
 def _verdict(met: bool) -> str:
@@ -44,7 +44,7 @@ def report_instructions(bill: Bill) -> list[bool]:
         print(f"  {name:<24}{ulab[name] / 1e6:8.1f}{stock[name] / 1e6:8.1f}")
     ulab_total, stock_total = sum(ulab.values()) / 1e6, sum(stock.values()) / 1e6
     baseline = 8 * unix_port.count("count_baseline")["one beacon"] / 1e6
-    print(f"  {'total':<24}{ulab_total:8.1f}{stock_total:8.1f}   (the papers' receiver: {baseline:.0f})")
+    print(f"  {'total':<24}{ulab_total:8.1f}{stock_total:8.1f}   (papers', with a resonator: {baseline:.0f})")
     print(f"  Besides, one garbage collection takes {counts['collection'] / 1e6:.1f} M.")
     met = []
     for name, total, limit, goal in (("ulab", ulab_total, 45, 30), ("stock", stock_total, 60, 45)):
@@ -56,15 +56,21 @@ def report_instructions(bill: Bill) -> list[bool]:
 
 
 def report_speed(name: str, run: Callable[[list[str]], list[str]], least: int) -> bool:
-    steps = [f"run.play({_STEP_BLOCKS})", "driving.time_baseline(1)"] * _REPEATS
+    steps = [
+        f"run.play({_STEP_BLOCKS})",
+        "driving.time_baseline(True)",
+        "driving.time_baseline(False)",
+    ] * _REPEATS
     start = ["from benchmarks.wrist import driving", "run = driving.Run()"]
     printed = run([*start, *[steps[0]] * _SETTLING_STEPS, *steps, "run.finish()"])
     times_us = [int(line) for line in printed[_SETTLING_STEPS:]]
-    ours, papers = min(times_us[::2]) / _STEP_BLOCKS / BLOCK_US, min(times_us[1::2]) / BLOCK_US
+    ours, papers, cheapest = (min(times_us[kind::3]) / BLOCK_US for kind in range(3))
+    ours /= _STEP_BLOCKS
     met = papers >= least * ours
+    print(f"  {name}: {ours:.2%} of real time")
+    print(f"    {papers / ours:.0f} times as fast as theirs ({papers:.0%}); {least} times {_verdict(met)}")
     print(
-        f"  {name}: {ours:.2%} of real time beside {papers:.0%}, {papers / ours:.0f} times as fast; "
-        f"{least} times {_verdict(met)}"
+        f"    {cheapest / ours:.1f} times as fast as theirs with one resonator for a filter ({cheapest:.0%})"
     )
     return met
 

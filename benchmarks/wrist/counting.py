@@ -83,7 +83,7 @@ def count_receiver() -> None:
 def count_baseline() -> None:
     from benchmarks.wrist.baseline import PapersReceiver
 
-    receiver, block = PapersReceiver(CARRIERS_HZ[0]), Scene().block(0)
+    receiver, block = PapersReceiver(CARRIERS_HZ[0], False), Scene().block(0)
     counter = _start()
     counter.call(receiver.process, (block,))
     counter.finish("one beacon", 1)

@@ -66,16 +66,16 @@ def weigh_heap() -> None:
     print(gc.mem_alloc())
 
 
-def time_baseline(blocks: int) -> None:
-    """Prints the microseconds that the papers' receiver takes for all the beacons."""
+def time_baseline(linear_phase: bool) -> None:
+    """Prints the microseconds that the papers' receiver takes for one block and all the beacons."""
     from benchmarks.wrist.baseline import PapersReceiver
 
-    scene, watch = Scene(), timer.Stopwatch()
-    receivers = [PapersReceiver(hz) for hz in CARRIERS_HZ]
-    for index in range(blocks):
-        for receiver in receivers:
-            watch.call(receiver.process, (scene.block(index),))
-    print(watch.total_us)
+    block, watch = Scene().block(0), timer.Stopwatch()
+    # Spells of like length are disturbed alike by other programs, so the slow one does one beacon.
+    carriers_hz = CARRIERS_HZ[:1] if linear_phase else CARRIERS_HZ
+    for hz in carriers_hz:
+        watch.call(PapersReceiver(hz, linear_phase).process, (block,))
+    print(watch.total_us * len(CARRIERS_HZ) // len(carriers_hz))
 
 
 def replay(carriers_hz: "list[float]", settings: dict) -> None:

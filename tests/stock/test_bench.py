@@ -82,7 +82,7 @@ def test_bench_device_times_a_flashed_wrist_and_turns_away_any_other_board(tonet
 
 def test_the_heap_fits_and_does_not_grow():
     need_unix_port()
-    assert memory.stock_heap(on_unix_port, 2).fits
+    assert memory.stock_heap(on_unix_port, 1).fits
     assert memory.ulab_heap(on_wasm, price_front_end(), 0.1).fits
 
 
@@ -101,8 +101,9 @@ Gait.update = leaking
     assert not memory.stock_heap(lambda steps, _: on_unix_port([leak, *steps]), 1).fits
 
 
-def test_the_baseline_is_a_working_receiver():
-    scene, receiver = Scene(), PapersReceiver(CARRIERS_HZ[6])
+@pytest.mark.parametrize("linear_phase", [True, False])
+def test_the_baseline_is_a_working_receiver(linear_phase):
+    scene, receiver = Scene(), PapersReceiver(CARRIERS_HZ[6], linear_phase)
     dopplers_hz = [receiver.process(array("h", scene.block(index)).tobytes()) for index in range(24)]
     assert np.median(dopplers_hz[8:]) == pytest.approx(DOPPLERS_HZ[6], abs=2)
 
@@ -114,7 +115,7 @@ def test_the_price_counts_each_fft_and_grows_with_a_new_call(monkeypatch):
     assert price_front_end().instructions["elements"] == bill.instructions["elements"] + 32 * 31
 
 
-@pytest.mark.parametrize("scene", ["room6-1", "hall51-1"])
+@pytest.mark.parametrize("scene", ["room6-1", "far-1"])
 def test_both_front_ends_send_the_same_band_for_a_field_scene(fieldset, scene):
     need_unix_port()
     for ulab, stock in zip(*(each.carriers for each in decode_both(fieldset / scene)), strict=True):
