@@ -40,9 +40,12 @@ def _warn_of_doubt(name: str, answer: Bearing | Relative) -> None:
         else "Shake the device in circles, level, for four seconds."
     )
     if answer.mirror_bearing_deg is not None:
+        doubt = "left and right cannot be told apart"
+        if answer.bearing_sigma_deg is not None:
+            doubt = f"either one is an echo, or {doubt}"
         warn(
-            f"{name}: left and right cannot be told apart, and {answer.mirror_bearing_deg:.1f} deg fits as well "
-            f"as {answer.bearing_deg:.1f} deg. {advice}"
+            f"{name}: {answer.mirror_bearing_deg:.1f} deg fits as well as {answer.bearing_deg:.1f} deg: "
+            f"{doubt}. {advice}"
         )
     elif (answer.bearing_sigma_deg or 0) > _VAGUE_DEG or (
         isinstance(answer, Relative) and (answer.distance_sigma_m or 0) > _VAGUE_SHARE * answer.distance_m

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from host_tools.solving.papers.carriers import Tone
 
 _LONGEST_S = 20
-_MOST_TONES, _AT_ONCE = 16, 8
+_MOST_TONES, _AT_ONCE = 24, 6
+_SAME_HZ = 60
 _WORDS = {
     "beacon": "a beacon: it has our pulses",
     "plain": "no pulses: foreign, unless you play a plain tone there",
@@ -49,9 +50,7 @@ def command(
             level = f"{tone.level_dbfs:4.0f} dBFS  SNR {tone.snr_db:2.0f} dB"
             print(f"{tone.frequency_hz:7.1f} Hz  {level}  {_WORDS[tone.kind]}{near}")
     if not beacons:
-        say(
-            "No beacon with pulses was heard. If one should be playing, record again within a few metres of it."
-        )
+        say("No beacon with pulses was heard. If one should be playing, record again nearer to it.")
 
 
 def _scan(recording: Path) -> list["Tone"]:
@@ -68,7 +67,7 @@ def _scan(recording: Path) -> list["Tone"]:
 
     if is_trial_file(recording):
         raise TonetrailError(
-            f"{recording} is a trial file, which holds no audio. `tonetrail info` lists the tones that it followed; "
+            f"{recording} is a trial file, which holds no audio. `tonetrail info` lists its tones; "
             "to look for others, record a WAV file with a phone."
         )
     source, blocks = open_recording(recording).audio(), []
@@ -82,10 +81,9 @@ def _scan(recording: Path) -> list["Tone"]:
     with progress_display() as progress:
         for first in range(0, len(peaks_hz), _AT_ONCE):
             progress("Listening", first / len(peaks_hz))
-            heard = decode(make_packets(audio, None, peaks_hz[first : first + _AT_ONCE], baseband=False))
+            heard = decode(make_packets(audio, None, peaks_hz[first : first + _AT_ONCE]))
             for tone in filter(None, map(carriers.judge, heard.carriers)):
-                # A weaker peak's loop may slide on to a stronger neighbour's tone.
-                if all(abs(tone.frequency_hz - other.frequency_hz) > 100 for other in tones):
+                if all(abs(tone.frequency_hz - other.frequency_hz) > _SAME_HZ for other in tones):
                     tones.append(tone)
     raised_db = 20 * math.log10(source.gain)
     return [

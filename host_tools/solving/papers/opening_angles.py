@@ -9,6 +9,7 @@ from host_tools.solving.papers.descent import descend
 
 # The sine of an opening angle is kept above this, so that a straight arc has a radius.
 _LEAST_SINE = 1e-4
+_AT_ANCHOR_M = 0.05
 # A fix is degenerate when a degree of error in the bearings moves it by this share of the anchors' span.
 _DEGENERATE_SHARE = 0.25
 
@@ -44,7 +45,8 @@ def fix(anchors: np.ndarray, bearings_rad: np.ndarray) -> Fix:
             crossings.append(centres[one] + ((anchors[shared] - centres[one]) / line).conj() * line)
     span_m = abs(b - a).max()
     place = descend(cost, crossings[cost(np.array(crossings)).argmin()], 0.1 * span_m)
-    metres_per_rad = dilution(anchors, place)
+    # An anchor is on every arc that ends at it, so on the one circle the search may stop there.
+    metres_per_rad = dilution(anchors, place) if abs(anchors - place).min() > _AT_ANCHOR_M else np.inf
     return Fix(place, metres_per_rad, bool(metres_per_rad * np.radians(1) > _DEGENERATE_SHARE * span_m))
 
 

@@ -29,7 +29,7 @@ def pseudoranges(ranging: Ranging) -> tuple[np.ndarray, np.ndarray]:
     folds = []
     for start_s in starts_s:
         part = baseband.between(start_s, start_s + _FOLD_S)
-        if len(part) < _FOLD_S * BASEBAND_RATE_HZ / 2:
+        if len(part) < _FOLD_S * BASEBAND_RATE_HZ / 2 or ranging.locked_share(start_s, start_s + _FOLD_S) < 1:
             folds.append(np.empty(0))
             continue
         error_rad = np.angle(part.iq * np.exp(-2j * np.pi * np.interp(part.t_s, phase.t_s, phase.cycles)))

@@ -34,7 +34,8 @@ def lay_out(motion: LevelMotion, stride_m: float) -> Walk:
     )
     if len(dips) < _LEAST_STEPS:
         raise TonetrailError(
-            f"WalkieLokie found {len(dips)} steps, and needs {_LEAST_STEPS}. Hold the device steadily, and walk some 6 m."
+            f"WalkieLokie found {len(dips)} steps, and needs {_LEAST_STEPS}. "
+            "Hold the device steadily, and walk some 6 m."
         )
     headings = np.add.reduceat(np.exp(1j * motion.turned_rad), dips)[:-1]
     strides = stride_m * np.exp(1j * np.angle(headings / headings[:2].sum()))

@@ -1,4 +1,4 @@
-"""Swadloon (Huang, Xiong, Li and others, 2015): bearings from a shake, a fix from them, then phase tracking."""
+"""Swadloon (Huang, Xiong, Li and others, 2015): bearings from a shake, a fix, then phase tracking."""
 
 import cmath
 import math
@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from host_tools.errors import TonetrailError
+from host_tools.errors import TonetrailError, warn
 from host_tools.features import Features
 from host_tools.site import Beacon, Site
 from host_tools.solving.papers import opening_angles
@@ -31,7 +31,7 @@ _QUADRATIC_POINTS = 10
 
 
 def regress(motion: LevelMotion, ranging: Ranging, rows: slice) -> float:
-    """The bearing in the span's level frame: closing speed fitted to the IMU's velocity, a constant and time."""
+    """The bearing in the span's level frame: closing speed, fitted to velocity, a constant and time."""
     edges_s = motion.edges_s[rows.start : rows.stop + 1]
     closing_m_s = -np.diff(ranging.delay_m(edges_s)) / np.diff(edges_s).clip(1e-6)
     velocity = motion.velocity_m_s(rows)
@@ -56,17 +56,20 @@ def locate(features: Features, site: Site, settings: Settings, *, duty_cycled: b
     rangings = placed_and_heard(features, site, motion)
     if len(rangings) < 3:
         raise TonetrailError(
-            f"Swadloon needs three beacons with positions, and heard {len(rangings)}. Add one, or leave --method out."
+            f"Swadloon needs three beacons with positions, and heard {len(rangings)}. "
+            "Add one, or leave --method out."
         )
     anchors, rows = places(rangings), _shake(features, motion)
     if settings.start_m:
         place, known_s, sigma_m = complex(*settings.start_m), np.array(motion.moving_s[:1]), 0.0
     else:
+        if _sets_off_walking(features, motion):
+            warn("Swadloon's fix needs a shake, and this is a walk. Give --start X Y if you know the place.")
         found = opening_angles.fix(anchors, np.array([regress(motion, each, rows) for each in rangings]))
         if found.degenerate:
             raise TonetrailError(
-                "Swadloon has no fix: the device and the beacons lie on or near one circle, where every place "
-                "shows the same angles. Shake it elsewhere, or give --start X Y."
+                "Swadloon has no fix: the device and the beacons lie on or near one circle, where every "
+                "place shows the same angles. Shake it elsewhere, or give --start X Y."
             )
         place = found.place if settings.bias is None else without_bias(found.place, settings.bias)
         known_s, sigma_m = motion.t_s[rows], found.metres_per_rad * _BEARING_SIGMA_RAD
@@ -105,9 +108,13 @@ def without_bias(place: complex, pairs: np.ndarray) -> complex:
     return complex(place + terms(np.array([place]))[0] @ weights)
 
 
+def _sets_off_walking(features: Features, motion: LevelMotion) -> bool:
+    return len(features.steps.between(motion.moving_s[0], motion.moving_s[0] + _SHAKE_S)) > 2
+
+
 def _shake(features: Features, motion: LevelMotion) -> slice:
     start_s, end_s = motion.moving_s
-    walking = len(features.steps.between(start_s, start_s + _SHAKE_S)) > 2
+    walking = _sets_off_walking(features, motion)
     rows = motion.rows(start_s, min(end_s, start_s + (_WALKING_SHAKE_S if walking else _SHAKE_S)))
     if rows.stop - rows.start < _LEAST_ROWS:
         raise TonetrailError(

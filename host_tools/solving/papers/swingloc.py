@@ -25,6 +25,7 @@ _LONGEST_CYCLE_S = 1.8
 _BEARING_SIGMA_RAD = math.radians(4.5)
 # Where along the arc the two-speaker solver starts.
 _STARTS = (0.2, 0.5, 0.8)
+_NEAREST_M, _NUDGE_M, _MOST_STEPS = 2.0, 1e-6, 80
 _MIDDLE = 1
 
 
@@ -65,9 +66,7 @@ def _from_three(
             if not found.degenerate:
                 fixes.append((mark_s, found.place, found.metres_per_rad * _BEARING_SIGMA_RAD))
     if lost := marks_s.size - len(fixes):
-        warn(
-            f"SwingLoc has no fix at {lost} of {marks_s.size} marks: they fall near the circle through the speakers."
-        )
+        warn(f"SwingLoc has no fix at {lost} of {marks_s.size} marks, near the speakers' circle.")
     return fixes
 
 
@@ -99,15 +98,24 @@ def two_cycles(speakers: np.ndarray, bearings_rad: np.ndarray) -> np.ndarray:
     a, b = speakers
     apart_m, opening_rad = abs(b - a), bearings_rad[..., 1] - bearings_rad[..., 0]
 
-    def residuals_m(unknown: np.ndarray) -> np.ndarray:
-        points = (unknown[:6] + 1j * unknown[6:]).reshape(2, 3)
+    def residuals(unknown: np.ndarray) -> np.ndarray:
+        """(trials, 12) to (trials, residuals)."""
+        points = (unknown[:, :6] + 1j * unknown[:, 6:]).reshape(-1, 2, 3)
         to_a, to_b = abs(a - points), abs(b - points)
         cosine_rule = (to_a**2 + to_b**2 - 2 * to_a * to_b * np.cos(opening_rad) - apart_m**2) / (2 * apart_m)
-        moves = points[1] - points[0]
-        unequal = moves - moves.mean()
-        walking = np.exp(1j * (np.angle(speakers - points[..., None]) - bearings_rad)).sum((0, 2))
+        # Six points heaped on a speaker would fit any bearings, so they keep off, and moves count as shares.
+        too_near = _NEAREST_M / np.minimum(to_a, to_b).clip(1e-3, _NEAREST_M) - 1
+        moves = points[:, 1] - points[:, 0]
+        moves /= abs(moves).mean(1, keepdims=True) + 1e-9
+        unequal = moves - moves.mean(1, keepdims=True)
+        walking = np.exp(1j * (np.angle(speakers - points[..., None]) - bearings_rad)).sum((1, 3))
         astray = moves - abs(moves) * np.exp(1j * np.angle(walking))
-        return np.concatenate([cosine_rule.ravel(), unequal.real, unequal.imag, astray.real, astray.imag])
+        parts = (cosine_rule, too_near, unequal.real, unequal.imag, astray.real, astray.imag)
+        return np.hstack([part.reshape(len(points), -1) for part in parts])
+
+    def jacobian(unknown: np.ndarray) -> np.ndarray:
+        nudged = residuals(unknown + _NUDGE_M * np.eye(13, 12))
+        return (nudged[:-1] - nudged[-1]).T / _NUDGE_M
 
     fits = []
     opening = np.angle(np.exp(1j * opening_rad))
@@ -117,10 +125,9 @@ def two_cycles(speakers: np.ndarray, bearings_rad: np.ndarray) -> np.ndarray:
         points = a + (b - a) * np.exp(1j * at_a) * np.sin(abs(opening + at_a)) / np.sin(abs(opening)).clip(
             0.1
         )
+        first = np.r_[points.real.ravel(), points.imag.ravel()]
         fits.append(
-            least_squares(
-                residuals_m, np.r_[points.real.ravel(), points.imag.ravel()], method="lm", max_nfev=400
-            )
+            least_squares(lambda x: residuals(x[None])[0], first, jacobian, method="lm", max_nfev=_MOST_STEPS)
         )
     best = min(fits, key=lambda fit: fit.cost).x
     return (best[:6] + 1j * best[6:]).reshape(2, 3)

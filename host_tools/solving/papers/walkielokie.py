@@ -1,4 +1,4 @@
-"""WalkieLokie (Huang, Li, Xiong and others, 2017): a speaker's place, from how each step changes its range."""
+"""WalkieLokie (Huang, Li, Xiong and others, 2017): a speaker's place, from each step's change of range."""
 
 import cmath
 import math
@@ -150,8 +150,8 @@ def locate(features: Features, site: Site, settings: Settings) -> Track:
             poses[middle] = _lay_on_floor(walk, middle, earshot, speakers, poses[max(poses)])
     if not poses:
         raise TonetrailError(
-            "WalkieLokie has no fix: it never heard two beacons well for several steps. Hold the device "
-            "steadily in front of you, or leave --method out."
+            "WalkieLokie has no fix: it never heard two beacons well for several steps. "
+            "Hold the device steadily in front of you."
         )
     # Between fits, and with no signal, the steps and turns carry on from the nearest one.
     middles, points = np.array(list(poses)), np.array([0, *walk.points, walk.end])
@@ -170,7 +170,7 @@ def _lay_on_floor(
     speakers: np.ndarray,
     known: tuple[complex, complex] | None = None,
 ) -> tuple[complex, complex]:
-    """The walk's origin on the floor, and its turn. One speaker cannot show the turn, so it stays as `known`."""
+    """The walk's origin on the floor, and its turn. With one speaker, the turn stays as `known`."""
     pivot = walk.points[middle]
 
     def misfit_m(place: np.ndarray, turn: np.ndarray) -> np.ndarray:

@@ -3,6 +3,8 @@
 Summing for seconds reaches a tone that no single window shows, and parts it from echoes a few degrees away.
 """
 
+import cmath
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +20,10 @@ _OFFSET_HZ = 10.0
 _WANDER_S = 0.4
 _KERNEL = np.exp(-0.5 * (np.arange(-450, 451) / (_WANDER_S * BASEBAND_RATE_HZ)) ** 2)
 _MOST_PATHS, _ROUNDS = 3, 3
+# A path with this share of the strongest's power may be the direct one.
+_STRONG_SHARE = 0.4
+# A hall's side walls put their echoes within this of the direct path, one at most so many times as far.
+_FLANK_RAD, _LOPSIDED = 0.8, 2.5
 # Noise alone passes for a path in one cell of a scan in about e to this power.
 _FALSE_ALARM = 12.0
 # What holds a direction's vertical part, and the IMU's delay, where the shake does not show them.
@@ -27,12 +33,14 @@ _PRIOR_SIGMA = np.array([0.3, 0.3, 0.15, 0.005])
 @dataclass(frozen=True)
 class Beam:
     towards: complex
-    """The strongest path's direction, as x + iy."""
+    """The direct path's direction, as x + iy."""
     sigma_rad: float
     """From noise and echoes; the IMU's own errors are not in it."""
+    rival: complex | None
+    """Another path that could as well be the direct one."""
 
 
-def strongest_path(iq: np.ndarray, path_m: np.ndarray, wavelength_m: float) -> Beam | None:
+def direct_path(iq: np.ndarray, path_m: np.ndarray, wavelength_m: float) -> Beam | None:
     """`iq` and `path_m` are at the baseband's rate. None if no direction stands out."""
     # Clatter must not outweigh the tone.
     iq = iq / np.maximum(1, abs(iq) / (2 * np.percentile(abs(iq), 80) + 1e-20))
@@ -50,12 +58,27 @@ def strongest_path(iq: np.ndarray, path_m: np.ndarray, wavelength_m: float) -> B
                 left = path.refit(left + path.sound)
     if not paths:
         return None
-    best = max(paths, key=lambda path: np.vdot(path.sound, path.sound).real)
-    return Beam(complex(*best.weights[:2]), best.sigma_rad(left))
+    paths.sort(key=lambda path: -path.power)
+    best, *others = (path for path in paths if path.power >= _STRONG_SHARE * paths[0].power)
+    # Far off, the floor's echo can cancel the direct path. The side walls' then stand either side of it.
+    for middle in [best, *others] if len(others) == 2 else []:
+        low, high = sorted(cmath.phase(p.towards / middle.towards) for p in paths if p is not middle)
+        if (
+            low < 0 < high < _FLANK_RAD
+            and -low < _FLANK_RAD
+            and max(-low, high) < _LOPSIDED * min(-low, high)
+        ):
+            return Beam(middle.towards, middle.sigma_rad(left), None)
+    sigma_rad = best.sigma_rad(left)
+    if not others:
+        return Beam(best.towards, sigma_rad, None)
+    apart_rad = cmath.phase(others[0].towards / best.towards)
+    chance = others[0].power ** 2 / (others[0].power ** 2 + best.power**2)
+    return Beam(best.towards, math.sqrt(sigma_rad**2 + chance * apart_rad**2), others[0].towards)
 
 
 class _Path:
-    """Its phase is linear in `weights`, which are its direction and the IMU's delay, plus a slow `drift_rad`."""
+    """Its phase is linear in `weights`, which are direction and the IMU's delay, plus a slow drift."""
 
     def __init__(self, towards: complex, offset_hz: float, path_rad: np.ndarray) -> None:
         closing_rad_s = np.gradient(path_rad[:, :2] @ [towards.real, towards.imag]) * BASEBAND_RATE_HZ
@@ -66,6 +89,14 @@ class _Path:
         self._quick = terms - np.column_stack([_slow(term) for term in terms.T])
         offset_rad = 2 * np.pi * offset_hz * np.arange(len(path_rad)) / BASEBAND_RATE_HZ
         self.drift_rad = offset_rad + (terms - self._quick) @ self.weights
+
+    @property
+    def towards(self) -> complex:
+        return complex(*self.weights[:2])
+
+    @property
+    def power(self) -> float:
+        return float(np.mean(abs(self.sound) ** 2))
 
     def refit(self, iq: np.ndarray) -> np.ndarray:
         """Two steps of Gauss-Newton. Returns what is left of `iq`."""

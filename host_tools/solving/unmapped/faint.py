@@ -5,16 +5,14 @@ apart from them. Its frequency corrects the speed; its pulses, where they show, 
 """
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
-from beacon_fw import waveform
 from host_tools.features import BASEBAND_RATE_HZ, Baseband
+from host_tools.solving import pulse_shape
 from host_tools.solving.tracker.grid import SAMPLES
 from host_tools.solving.tracker.state import VELOCITY
 from host_tools.solving.unmapped.course import Course
-from receiver_fw.band import band_gain
 
 # In windows. A stretch is as long as the IMU keeps to a fraction of a wavelength.
 _STRETCH, _HOP = 6, 3
@@ -28,8 +26,6 @@ _LEAST_RATE_SIGMA_M_S = 0.02
 _LINE_RATIO, _PULSE_RATIO = 8.0, 14.0
 # A stronger line is no likelier to be the direct path.
 _FULL_RATIO = 30.0
-_TEMPLATE_STEP = 16
-_TEMPLATE_RATE_HZ = waveform.SAMPLE_RATE_HZ / _TEMPLATE_STEP
 # Pulses are looked for this far either side of where they are due; a later hill is an echo's.
 _PULSE_REACH_M = 1.2
 _CLEAR_SHARE = 0.3
@@ -98,12 +94,8 @@ def _pulses_late_m(
     stretches: np.ndarray, sent_s: np.ndarray, clear: np.ndarray, speed_m_s: float
 ) -> np.ndarray:
     """How much later than in the clear stretches each one's pulses came; NaN where they do not show."""
-    template = _template()
-    folded = np.zeros((len(stretches), len(template)), complex)
-    slots = np.rint(sent_s * _TEMPLATE_RATE_HZ).astype(int) % len(template)
-    np.add.at(folded, (np.arange(len(stretches))[:, None], slots), stretches)
-    ratio = _over_median(abs(np.fft.ifft(np.fft.fft(folded) * np.fft.fft(template).conj())) ** 2)
-    slot_m = speed_m_s / _TEMPLATE_RATE_HZ
+    ratio = _over_median(abs(pulse_shape.match(stretches, sent_s)) ** 2)
+    slot_m = speed_m_s * pulse_shape.SLOT_S
     reach = round(_PULSE_REACH_M / slot_m)
     due = (ratio[clear] / ratio[clear].max(1, keepdims=True).clip(1)).sum(0).argmax()
     near = np.roll(ratio, reach - due, axis=1)[:, : 2 * reach + 1]
@@ -111,13 +103,3 @@ def _pulses_late_m(
     # Under a much stronger echo, a hill may be that echo's side lobe.
     shown = (height > _PULSE_RATIO) & (height > 0.5 * ratio.max(1)) & (top > 0) & (top < 2 * reach)
     return np.where(shown, (top - reach) * slot_m, np.nan)
-
-
-@cache
-def _template() -> np.ndarray:
-    """One period as the baseband shows it, without its carrier."""
-    samples = range(0, waveform.PERIOD_SAMPLES, _TEMPLATE_STEP)
-    spectrum = np.fft.fft(np.exp(1j * np.array([waveform.modulation_rad(n) for n in samples])))
-    offsets_hz = np.fft.fftfreq(len(samples), 1 / _TEMPLATE_RATE_HZ)
-    gains = [band_gain(hz) if 0 < abs(hz) < BASEBAND_RATE_HZ / 2 else 0.0 for hz in offsets_hz]
-    return np.fft.ifft(spectrum * gains)

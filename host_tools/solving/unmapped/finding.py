@@ -18,10 +18,8 @@ from host_tools.solving.unmapped.answers import NOT_HEARD, Bearing, NoAnswer, Re
 from host_tools.solving.unmapped.course import Course
 from host_tools.solving.unmapped.refine import Refined, refine
 from host_tools.solving.unmapped.search import search
-from host_tools.solving.unmapped.start import at_origin
+from host_tools.solving.unmapped.start import SHAKE, WALK, Seeding, at_origin
 
-# A shake says nothing of range; a walk needs seeds at several.
-_SHAKE_RANGES_M, _WALK_RANGES_M = (12.0,), (1.6, 2.6, 4.2, 6.8, 11.0)
 # More shaking than this adds the gyroscope's drift, and little else.
 _LONGEST_SHAKE_S = 12.0
 _FAINT_PASSES = 3
@@ -37,7 +35,8 @@ _SHORTEST_WALK_M = 1.0
 # A first leg strays no further than this from a straight line, and a turn begins this far before its end.
 _STRAIGHT_M, _TURN_M = 0.2, 1.2
 # Motion that keeps this close (RMS) to one line sounds the same from both sides of it.
-_THINNEST_M = 0.003
+# The IMU's drift, a polynomial of this degree, does not count.
+_THINNEST_M, _DRIFT_DEGREE = 0.003, 5
 # Another fit is a rival answer when it lies this far round, and its evidence is within this of the best's.
 _RIVAL_RAD, _RIVAL_EVIDENCE = 0.25, 6.0
 
@@ -59,28 +58,28 @@ class _Fits:
 
 def find_bearing(features: Features, site: Site, beacon: Beacon) -> Bearing:
     run = listening.cut(features, beacon.frequency_hz, _LONGEST_SHAKE_S)
-    fits = _fit(site, beacon, run, _SHAKE_RANGES_M)
+    fits = _fit(site, beacon, run, SHAKE)
     course = fits.ranked[0].course
     speaker, (_, across_m2) = course.to_speaker(0)
     sigma_rad = math.sqrt(across_m2) / abs(speaker)
+    rival = _rival(fits, course, speaker)
     is_faint = not fits.are_believable or fits.in_step.mean() < _FAINT_IN_STEP
     if is_faint and (beam := _beam(fits.reckoned, features.carrier(beacon.frequency_hz).baseband)):
         course, speaker, sigma_rad = fits.reckoned, beam.towards, math.hypot(beam.sigma_rad, _BEAM_SIGMA_RAD)
+        rival = _mirrored(course, speaker) or beam.rival
     elif not fits.are_believable:
         raise _no_answer(features, beacon)
     ahead = complex(*course.states[0].attitude[0, :2, 0])
     if abs(ahead) < _UPRIGHT:
-        warn(
-            "The device's x axis was nearly upright at the start, so bearings from it are poor. Hold it level."
-        )
+        warn("The device's x axis was nearly upright at the start, so bearings are poor. Hold it level.")
     return Bearing(
-        _degrees(speaker / ahead), math.degrees(sigma_rad), _mirror_deg(fits, course, speaker, ahead)
+        _degrees(speaker / ahead), math.degrees(sigma_rad), _degrees(rival / ahead) if rival else None
     )
 
 
 def find_relative(features: Features, site: Site, beacon: Beacon) -> Relative:
     run = listening.without_shadows(listening.cut(features, beacon.frequency_hz))
-    fits = _fit(site, beacon, run, _WALK_RANGES_M)
+    fits = _fit(site, beacon, run, WALK)
     if not fits.are_believable:
         raise _no_answer(features, beacon)
     refined, baseband = fits.ranked[0], features.carrier(beacon.frequency_hz).baseband
@@ -98,22 +97,22 @@ def find_relative(features: Features, site: Site, beacon: Beacon) -> Relative:
         math.sqrt(first_m2[0]),
         math.degrees(math.sqrt(first_m2[1]) / abs(first)),
         math.sqrt(last_m2[0]),
-        _mirror_deg(fits, course, first, ahead),
+        _degrees(rival / ahead) if (rival := _rival(fits, course, first)) else None,
     )
 
 
-def _fit(site: Site, beacon: Beacon, run: list[Window], ranges_m: tuple[float, ...]) -> _Fits:
+def _fit(site: Site, beacon: Beacon, run: list[Window], seeding: Seeding) -> _Fits:
     alone = replace(site, beacons=(replace(beacon, position=None, position_sigma_m=None),))
     start = at_origin(Model(alone, fine=True, free_beacons=True), run)
     reckoned = reckoning.reckon(start, run)
 
     def guesses() -> Iterator[Course]:
-        yield from reckoning.guesses(start, reckoned, ranges_m)
-        yield search(start, run, ranges_m)
+        yield from reckoning.guesses(start, reckoned, seeding)
+        yield search(start, run, seeding)
 
     fits = []
     for guess in guesses():
-        fit = refine(listening.without_body(guess), counting_cycles=False)
+        fit = refine(listening.without_body(guess) if seeding is WALK else guess, counting_cycles=False)
         fits.append(fit := refine(refine(fit.course).course))
         if len(told := _telling(fit)) >= _BEST_WINDOWS and told.mean() > _SURE_IN_STEP:
             break
@@ -129,7 +128,7 @@ def _beam(course: Course, baseband: Baseband) -> aperture.Beam | None:
     moving = np.flatnonzero([not window.at_rest for window in course.windows])
     shake = slice((moving[0] + 1) * SAMPLES, moving[-1] * SAMPLES)
     wavelength_m = course.prior.model.wavelength_m[0]
-    return aperture.strongest_path(course.sound(baseband)[shake], course.microphone_m()[shake], wavelength_m)
+    return aperture.direct_path(course.sound(baseband)[shake], course.microphone_m()[shake], wavelength_m)
 
 
 def _no_answer(features: Features, beacon: Beacon) -> NoAnswer:
@@ -162,21 +161,24 @@ def _first_direction(places: np.ndarray) -> complex:
     return along if (along.conjugate() * leg[-1]).real > 0 else -along
 
 
-def _mirror_deg(fits: _Fits, course: Course, speaker: complex, ahead: complex) -> float | None:
+def _rival(fits: _Fits, course: Course, speaker: complex) -> complex | None:
+    """Another direction that fits as well."""
+    least = fits.ranked[0].evidence - _RIVAL_EVIDENCE
+    others = (fit.course.to_speaker(0)[0] for fit in fits.ranked[1:] if fit.evidence > least)
+    apart = (other for other in others if abs(cmath.phase(other / speaker)) > _RIVAL_RAD)
+    return _mirrored(course, speaker) or next(apart, None)
+
+
+def _mirrored(course: Course, speaker: complex) -> complex | None:
     path = course.microphone_m()[:, :2] @ [1, 1j]
     path -= path.mean()
-    line = cmath.exp(0.5j * cmath.phase((path**2).sum()))
+    slow = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(path)), _DRIFT_DEGREE)
+    quick = path - slow @ np.linalg.lstsq(slow, path, rcond=None)[0]
+    shape = path if abs(path).max() > _SHORTEST_WALK_M / 2 else quick
+    line = cmath.exp(0.5j * cmath.phase((shape**2).sum()))
     mirrored = (speaker / line).conjugate() * line
-    if (path / line).imag.std() < _THINNEST_M and abs(cmath.phase(mirrored / speaker)) > _RIVAL_RAD:
-        return _degrees(mirrored / ahead)
-    for fit in fits.ranked[1:]:
-        rival, _ = fit.course.to_speaker(0)
-        if (
-            fit.evidence > fits.ranked[0].evidence - _RIVAL_EVIDENCE
-            and abs(cmath.phase(rival / speaker)) > _RIVAL_RAD
-        ):
-            return _degrees(rival / ahead)
-    return None
+    is_line = (quick / line).imag.std() < _THINNEST_M and (path / line).imag.std() < _STRAIGHT_M
+    return mirrored if is_line and abs(cmath.phase(mirrored / speaker)) > _RIVAL_RAD else None
 
 
 def _degrees(direction: complex) -> float:

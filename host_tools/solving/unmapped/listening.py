@@ -36,7 +36,7 @@ def cut(features: Features, frequency_hz: float, longest_s: float = np.inf) -> l
         moving = 0
         for window in group if felt else ():
             moving += not _is_quiet(window)
-            run.append(replace(window, pulse_s=np.full(1, np.nan)))  # `faint` times the pulses better
+            run.append(window)
             if not moving:
                 del run[:-_LEAD_IN]
             if moving * grid.WINDOW_S >= longest_s:

@@ -1,18 +1,19 @@
 """Follows the device on the IMU alone, pinned by its rests, and tries every place for the speaker on that."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from host_tools.solving.tracker import constraints, inertial, peaks
+from host_tools.solving.tracker import inertial, peaks
 from host_tools.solving.tracker.grid import MIDDLE, NODE_S, SAMPLES, SLOPE_WEIGHTS
 from host_tools.solving.tracker.state import VELOCITY, Bank
 from host_tools.solving.tracker.windows import Window
+from host_tools.solving.unmapped.body import constrain
 from host_tools.solving.unmapped.course import Course
 from host_tools.solving.unmapped.listening import silenced
 from host_tools.solving.unmapped.refine import refine
-from host_tools.solving.unmapped.start import ABOVE_M, with_speakers
+from host_tools.solving.unmapped.start import ABOVE_M, SHAKE, Seeding, with_speakers
 
 _DIRECTIONS, _BEARINGS, _RANGE_STEP = 36, 180, 1.08
 _RATE_SIGMA_M_S = 0.035
@@ -24,8 +25,9 @@ _EVEN_SHARE, _ECHO_SPAN_M_S = 0.3, 0.3
 _PLACES, _APART, _RIVAL_MERIT = 3, 0.4, 0.6
 
 
-def guesses(start: Bank, course: Course, ranges_m: Sequence[float]) -> Iterator[Course]:
+def guesses(start: Bank, course: Course, seeding: Seeding) -> Iterator[Course]:
     """The reckoned `course` with the speaker at each likely place, best first."""
+    ranges_m = seeding.ranges_m
     steps = round(np.log(max(ranges_m) / min(ranges_m)) / np.log(_RANGE_STEP))
     bearings = np.exp(2j * np.pi * np.arange(_BEARINGS) / _BEARINGS)
     places = np.outer(np.geomspace(min(ranges_m), max(ranges_m), steps + 1), bearings).ravel()
@@ -37,7 +39,7 @@ def guesses(start: Bank, course: Course, ranges_m: Sequence[float]) -> Iterator[
             return
         best = places[merit.argmax()]
         merit[abs(np.log(places / best)) < _APART] = 0
-        prior = with_speakers(start, np.array([best]))
+        prior = with_speakers(start, np.array([best]), seeding)
         states = [state.take([0]) for state in course.states]
         for state in states:
             state["beacon"][:] = prior["beacon"]
@@ -47,10 +49,10 @@ def guesses(start: Bank, course: Course, ranges_m: Sequence[float]) -> Iterator[
 
 def reckon(start: Bank, windows: list[Window]) -> Course:
     """The sound is heard only at rest, where it shows the speaker's clock."""
-    prior = bank = with_speakers(start, np.array([100.0 + 0j]), 0.01, 0.01)
+    prior = bank = with_speakers(start, np.array(SHAKE.ranges_m, complex), SHAKE)
     states = []
     for window in windows:
-        states.append(constraints.apply(bank, window))
+        states.append(constrain(bank, window))
         bank, _ = inertial.advance(states[-1], window)
     course = Course([window if window.at_rest else silenced(window) for window in windows], prior, states)
     for _ in range(2):

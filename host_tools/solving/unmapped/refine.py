@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from host_tools.solving.tracker import constraints, inertial, peaks
+from host_tools.solving.tracker import inertial, peaks
 from host_tools.solving.tracker.state import POSITION, VELOCITY, Bank
 from host_tools.solving.tracker.windows import Window
+from host_tools.solving.unmapped.body import constrain
 from host_tools.solving.unmapped.course import Course
 from host_tools.solving.unmapped.faint import Faint
 
@@ -117,7 +118,7 @@ def _hear_faint(bank: Bank, about: Bank, window: Window, faint: Faint) -> Bank:
 
 def _constrained(bank: Bank, window: Window) -> Bank:
     """The tracker lets a hypothesis disbelieve a rest. Here the rest is what brings a strayed course home."""
-    bank = constraints.apply(bank, window)
+    bank = constrain(bank, window)
     if window.at_rest and np.linalg.norm(bank.mean[0, VELOCITY]) > _STRAYED_M_S:
         for row in np.eye(bank.model.size)[VELOCITY]:
             bank = _update(bank, row, -row @ bank.mean[0], _STRAYED_M_S / _GATE, 1.0)

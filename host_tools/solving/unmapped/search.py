@@ -3,16 +3,16 @@
 It needs no rests, and so serves where the IMU alone loses its way.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from host_tools.solving.tracker import association, constraints, inertial
+from host_tools.solving.tracker import association, inertial
 from host_tools.solving.tracker.state import Bank
 from host_tools.solving.tracker.windows import Window
+from host_tools.solving.unmapped.body import constrain
 from host_tools.solving.unmapped.course import Course
-from host_tools.solving.unmapped.start import with_speakers
+from host_tools.solving.unmapped.start import Seeding, with_speakers
 
 _BEARINGS = 24
 # What each seed answers for: a share of its range along the line of sight, and across it.
@@ -22,14 +22,16 @@ _MOST_HYPOTHESES, _PER_SEED, _DRAWS = 120, 4, 3
 _BEHIND = 16.0
 
 
-def search(start: Bank, windows: list[Window], ranges_m: Sequence[float]) -> Course:
+def search(start: Bank, windows: list[Window], seeding: Seeding) -> Course:
     random = np.random.default_rng(0)
-    places = np.outer(ranges_m, np.exp(2j * np.pi * np.arange(_BEARINGS) / _BEARINGS)).ravel()
-    bank = with_speakers(start, places, _SEED_ALONG, _SEED_ACROSS)
+    places = np.outer(seeding.ranges_m, np.exp(2j * np.pi * np.arange(_BEARINGS) / _BEARINGS)).ravel()
+    bank = with_speakers(
+        start, places, replace(seeding, along=min(seeding.along, _SEED_ALONG), across=_SEED_ACROSS)
+    )
     seed = np.arange(len(bank))
     history = []
     for window in windows:
-        hearing = association.Hearing(constraints.apply(bank, window), window)
+        hearing = association.Hearing(constrain(bank, window), window)
         children = hearing.children(np.full(len(bank), _DRAWS), random)
         children = children.take(_survivors(children.log_weight, seed[children.parent]))
         seed = seed[children.parent]
@@ -43,7 +45,9 @@ def search(start: Bank, windows: list[Window], ranges_m: Sequence[float]) -> Cou
     for mean, attitude, parents in reversed(history):
         states.append(replace(sure, mean=mean[[index]], attitude=attitude[[index]]))
         index = parents[index]
-    return Course(windows, with_speakers(start, bank["beacon"][[bank.best], :2] @ [1, 1j]), states[::-1])
+    return Course(
+        windows, with_speakers(start, bank["beacon"][[bank.best], :2] @ [1, 1j], seeding), states[::-1]
+    )
 
 
 def _survivors(log_weight: np.ndarray, seed: np.ndarray) -> np.ndarray:

@@ -1,5 +1,7 @@
 """What is known before the first window: the wearer is at the origin, and the speaker roughly somewhere."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from host_tools.solving import rotations
@@ -14,6 +16,21 @@ _START_SIGMA_M_S, _TILT_SIGMA_RAD = 1.0, 0.08
 _LEVELLING_WINDOWS = 12
 _LEAST_REST_WINDOWS = 3
 _LEAST_RATE_SIGMA_RAD_S = 0.0007
+
+
+@dataclass(frozen=True)
+class Seeding:
+    """Where to look for the speaker, and one sigma about each place, as shares of its range."""
+
+    ranges_m: tuple[float, ...]
+    along: float
+    across: float = 0.5
+    upwards: float = 0.0
+
+
+WALK = Seeding((1.6, 2.6, 4.2, 6.8, 11.0), along=0.5)
+SHAKE = Seeding((12.0,), along=0.05, upwards=0.6)
+"""A shake says nothing of range, so that is held, and the height is left to show the slope."""
 
 
 def at_origin(model: Model, windows: list[Window]) -> Bank:
@@ -36,12 +53,17 @@ def at_origin(model: Model, windows: list[Window]) -> Bank:
     return Bank(model, mean[None], level, np.diag(variance)[None], np.zeros(1), np.zeros((1, model.count)))
 
 
-def with_speakers(start: Bank, places: np.ndarray, along: float = 0.5, across: float = 0.5) -> Bank:
-    """A hypothesis for each place, as x + iy. Its sigmas are shares of its range."""
+def with_speakers(start: Bank, places: np.ndarray, seeding: Seeding) -> Bank:
+    """A hypothesis for each place, as x + iy."""
     bank = start.take(np.zeros(len(places), int))
     axes, range_m = rotations.about_vertical(np.angle(places)), abs(places)
     bank["beacon"][:] = axes[:, :, 0] * range_m[:, None] + [0, 0, ABOVE_M]
-    root = axes * (np.outer(range_m, [along, across, 0]) + [0, 0, _ABOVE_SIGMA_M])[:, None]
+    root = (
+        axes
+        * (np.outer(range_m, [seeding.along, seeding.across, seeding.upwards]) + [0, 0, _ABOVE_SIGMA_M])[
+            :, None
+        ]
+    )
     block = start.model.blocks["beacon"]
     bank.covariance[:, block, block] = root @ root.swapaxes(1, 2)
     return bank

@@ -102,7 +102,12 @@ def _answers(comparison: Answers) -> Figure:
                 if (mirror_deg := comparison.mirror_deg(method, name)) is not None:
                     mirror = cmath.rect(abs(place), math.radians(mirror_deg))
                     _draw(axes, comparison.command, mirror, f"{method}, other side", mfc="white", **style)
-        plan_plot.name_point(axes, name, places[0].real, places[0].imag)
+        for place in places[1:]:
+            line = np.array([places[0], place])
+            axes.plot(line.real, line.imag, color=figures.QUIET, linewidth=0.5, zorder=1.5)
+        axes.annotate(
+            figures.label(name), (places[0].real, places[0].imag), (9, -3), textcoords="offset points"
+        )
     unit = "" if comparison.command == "bearing" else " (m)"
     axes.set(xlabel=f"Along {_AHEAD[comparison.command]}{unit}", ylabel=f"To its left{unit}")
     axes.set_aspect("equal", adjustable="datalim")

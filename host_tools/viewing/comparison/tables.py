@@ -92,7 +92,8 @@ class Answers:
     def __post_init__(self) -> None:
         if self.truth and not any(map(self.true_figures, self.names)):
             warn(
-                f"The truth has no {' or '.join(_KEYS[self.command])} for {', '.join(self.names)}. Check its names."
+                f"The truth has no {' or '.join(_KEYS[self.command])} for {', '.join(self.names)}. "
+                "Check its names."
             )
 
     @property
