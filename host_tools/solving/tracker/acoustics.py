@@ -28,8 +28,8 @@ RANGE_SIGMA_M = (0.0011, 0.0028)
 # Far from a beacon, the floor's and the ceiling's echoes merge with the direct path. They add this
 # noise, half of its variance at this range.
 GRAZING_M_S, GRAZING_M, GRAZING_RANGE_M = 0.025, 0.002, 9.0
-# At rest every path has the same frequency, and only this noise is left.
-REST_RATE_SIGMA_M_S = 0.004
+# At rest all paths merge. Their sum's phase is not the direct path's, and would drag the track away.
+STANDING_WAVE_M = 0.02
 
 
 def trusted_share(window: Window, share: np.ndarray) -> np.ndarray:
@@ -58,10 +58,10 @@ def noise(
     variance, speed_m_s, range_m2 = bank.variance, prediction.speed_m_s[:, None], prediction.range_m**2
     weakness = (1 - share) ** 2
     grazing = (range_m2**2 / (range_m2**2 + GRAZING_RANGE_M**4))[..., None] * np.minimum(1, 2.1 - 2 * share)
-    moving = np.minimum(1, (REST_RATE_SIGMA_M_S + speed_m_s / 2) / RATE_SIGMA_M_S[0])[..., None]
     rate_m_s2 = (RATE_SIGMA_M_S[0] + RATE_SIGMA_M_S[1] * weakness) ** 2 + GRAZING_M_S**2 * grazing
     phase_m2 = (RANGE_SIGMA_M[0] + RANGE_SIGMA_M[1] * weakness) ** 2 + GRAZING_M**2 * grazing
+    phase_m2 += window.at_rest * STANDING_WAVE_M**2
     # What the linear model misses while direction is uncertain, or IMU totals are sparse.
     angle_rad2 = variance[:, HEADING, None] + variance[:, :2].sum(1)[:, None] / 2 / range_m2
     missed = ((speed_m_s * angle_rad2) ** 2 + inertial.bridge_error_m_s(window.motion) ** 2)[..., None]
-    return rate_m_s2 * moving**2 + missed, phase_m2 + missed * (WINDOW_S / 2) ** 2
+    return rate_m_s2 + missed, phase_m2 + missed * (WINDOW_S / 2) ** 2

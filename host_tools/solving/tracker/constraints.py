@@ -17,7 +17,7 @@ _HEIGHT_SIGMA_M = 0.15
 # With the arm hanging straight, the wrist is at the same height in every stride.
 _HANGING_SIGMA_M = 0.05
 # A person at rest sways this fast, and turns this fast.
-_SWAY_M_S, _SWAY_RAD_S = 0.008, 0.015
+_SWAY_M_S, _SWAY_RAD_S = 0.008, 0.006
 _SEAT_SIGMA_M = 0.05
 # Echoes blur a pulse, and their errors last for several periods.
 _PULSE_SIGMA_M = 0.6
@@ -35,11 +35,9 @@ class Rows:
 
 
 def apply(bank: Bank, window: Window) -> Bank:
-    parts = [height(bank, window)]
+    parts = [seat(bank) if window.activity < CALM and bank.model.fine else height(bank, window)]
     if window.at_rest:
         parts.append(_rest(bank, window))
-    if window.activity < CALM and bank.model.fine:
-        parts.append(seat(bank))
     if pulsed(bank, window).size:
         parts.append(pulses(bank, window))
     return observe(
@@ -54,14 +52,16 @@ def height(bank: Bank, window: Window) -> Rows:
     jacobian = np.zeros((len(bank), 1, bank.model.size))
     jacobian[..., HEIGHT], jacobian[..., bank.model.blocks["level"]] = 1, -1
     residual = bank["level"] + REACH_M * bank.attitude[:, 2, :1] - bank.mean[:, HEIGHT, None]
-    return Rows(jacobian, residual, np.array([_HANGING_SIGMA_M if window.arm_vertical else _HEIGHT_SIGMA_M]))
+    # Slow motion is as likely to be sitting down as walking, and the sound can say little against it.
+    sigma_m = _HANGING_SIGMA_M if window.arm_vertical else _HEIGHT_SIGMA_M / max(window.activity, CALM)
+    return Rows(jacobian, residual, np.array([sigma_m]))
 
 
 def seat(bank: Bank) -> Rows:
     """Without this, minutes of sitting would let the position drift against the beacons' clocks."""
-    jacobian = np.zeros((len(bank), 2, bank.model.size))
-    jacobian[..., :2], jacobian[..., bank.model.blocks["seat"]] = np.eye(2), -np.eye(2)
-    return Rows(jacobian, bank["seat"] - bank.mean[:, :2], np.full(2, _SEAT_SIGMA_M))
+    jacobian = np.zeros((len(bank), 3, bank.model.size))
+    jacobian[..., POSITION], jacobian[..., bank.model.blocks["seat"]] = np.eye(3), -np.eye(3)
+    return Rows(jacobian, bank["seat"] - bank.mean[:, POSITION], np.full(3, _SEAT_SIGMA_M))
 
 
 def pulsed(bank: Bank, window: Window) -> np.ndarray:
@@ -92,10 +92,14 @@ def pulses(bank: Bank, window: Window) -> Rows:
 
 def _rest(bank: Bank, window: Window) -> Rows:
     assert window.motion is not None
-    held = np.r_[VELOCITY, bank.model.blocks["rate_bias"]]
-    jacobian = np.broadcast_to(np.eye(bank.model.size)[held], (len(bank), 6, bank.model.size))
-    residual = np.r_[0, 0, 0, window.motion.rate_rad_s] - bank.mean[:, held]
-    return Rows(jacobian, residual, np.repeat([_SWAY_M_S, _SWAY_RAD_S], 3))
+    model, rate_rad_s = bank.model, window.motion.rate_rad_s
+    rows = np.eye(model.size)[np.r_[VELOCITY, model.blocks["rate_bias"]]]
+    if model.fine:
+        rows[3:, model.blocks["rate_gain"]] = np.kron(np.eye(3), rate_rad_s)
+    residual = np.r_[0, 0, 0, rate_rad_s] - bank.mean @ rows.T
+    return Rows(
+        np.broadcast_to(rows, (len(bank), *rows.shape)), residual, np.repeat([_SWAY_M_S, _SWAY_RAD_S], 3)
+    )
 
 
 def observe(bank: Bank, jacobian: np.ndarray, residual: np.ndarray, sigma: np.ndarray | float) -> Bank:

@@ -61,9 +61,10 @@ def follow(features: Features, site: Site, progress: Progress = silent) -> Track
 
 def _rows(navigator: Navigator, window: windows.Window) -> Track:
     step = navigator.feed(window)
-    if not (step and navigator.has_fix):
+    if not (step and navigator.pursuit and navigator.has_fix):
         return Track()
-    return pursuit.rows(step.corrected.take([step.corrected.best]), window, pursuit.scatter_m(step.corrected))
+    scatter_m = navigator.pursuit.scatter_m + navigator.pursuit.doubt_m
+    return pursuit.rows(step.corrected.take([step.corrected.best]), window, scatter_m)
 
 
 def _complete_s(held: Features) -> float:

@@ -34,6 +34,9 @@ YOUNGEST_SURE, YOUNGEST_HOPELESS, OLDEST_UNSURE = 12, 18, 120
 # third they are as good as a new search.
 GATHERED_M, VAGUE_M, SCATTERED_M = 0.3, 1.5, 3.0
 
+# A track that goes wrong takes seconds to lose its support, and meanwhile strays by metres. Support
+# under this part of its usual level is the early sign.
+_USUAL_DIP, _USUAL_WINDOWS, _DOUBT_M = 0.8, 50, 3.0
 # A search that hears nothing does not age, but drifts away.
 _ADRIFT_M = 200.0
 # Errors that outlast a window make the filter surer than it should be by about this.
@@ -70,7 +73,7 @@ class Pursuit:
         self._watchdog = Watchdog(bank.model.count)
         self._offered = np.zeros(bank.model.count)
         bank.support[:] = 0
-        self.age = 0.0
+        self.age = self._usual_support = 0.0
         self.support = 0.0
         """How much of the strong peaks' power lately arrived as predicted, with a bonus for phase."""
         self.scatter_m = scatter_m(bank)
@@ -90,6 +93,15 @@ class Pursuit:
         if self.confirmed:
             return self.support < HOPELESS
         return self.support < (HOPELESS + PLAUSIBLE) / 2 or self.age > OLDEST_UNSURE
+
+    @property
+    def doubt_m(self) -> float:
+        """How far off the track may be, beyond its scatter, now that its support has dropped."""
+        return _DOUBT_M * max(0.0, _USUAL_DIP - self.support / (self._usual_support + 1e-9)) * self.confirmed
+
+    @property
+    def borne_out(self) -> bool:
+        return self.believable and self.doubt_m < GATHERED_M
 
     @property
     def vague(self) -> bool:
@@ -123,6 +135,7 @@ class Pursuit:
         self.tally += window.evidence * np.array([hearing.explained[best], hearing.offered[best]])
         self._offered += association.forgetting(window) * (hearing.offered[best] - self._offered)
         self.support = float((corrected.weight @ corrected.support).sum() / (self._offered.sum() + 0.01))
+        self._usual_support += window.evidence / _USUAL_WINDOWS * (self.support - self._usual_support)
         self.scatter_m = scatter_m(corrected)
         slack = slack + hearing.slack(children)
         return Step(window, children.parent, slack, corrected, transition, self.bank)

@@ -46,7 +46,7 @@ def smooth(features: Features, site: Site, progress: Progress = silent) -> Track
         navigator.feed(window)
         if reason := navigator.reason:
             why_not[number] = reason
-        else:
+        elif navigator.pursuit and navigator.pursuit.borne_out:
             _keep_foothold(footholds, number, navigator)
 
     parts, reached = [], count
@@ -111,7 +111,7 @@ def smoothed(runner: Pursuit, source: Iterable[Window]) -> Iterator[tuple[Bank, 
         steps.append(runner.feed(window))
         if len(steps) % _PRUNING == 0:
             _drop_childless(steps)
-        if runner.believable:
+        if runner.borne_out:
             borne_out = len(steps)
         if borne_out >= _STRETCH + _SETTLING:
             yield from _along_best_ancestry(steps)[:_STRETCH]

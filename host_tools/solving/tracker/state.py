@@ -45,7 +45,7 @@ class Model:
     - the blocks of `motion.CALIBRATION`
     - `slowness`: the stated speed of sound over the true one, less 1
     - `pulse`: each beacon's pulse timing, as metres added to its range
-    - `seat`: the spot on the floor about which a calm wrist sways
+    - `seat`: the point about which a calm wrist sways
     - `beacon`: each beacon's position, less its stated one
     """
 
@@ -59,7 +59,7 @@ class Model:
         calibration = {name: size for name, size in CALIBRATION.items() if fine or "gain" not in name}
         sizes = {"motion": 9, "phase": count, "clock": count, "level": 1, "delay": 1, **calibration}
         if fine:
-            sizes |= {"slowness": 1, "pulse": count, "seat": 2}
+            sizes |= {"slowness": 1, "pulse": count, "seat": 3}
         if free_beacons:
             sizes["beacon"] = 3 * count
         ends = np.cumsum(list(sizes.values())).tolist()
