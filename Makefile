@@ -74,6 +74,7 @@ lint: test-tools ## Run ruff, and mypy on the host and on the firmware
 bench: test-tools ## Print accuracy, speed and the wrist's cost
 	$(BIN)/python -m benchmarks.tracker
 	$(BIN)/python -m benchmarks.wrist
+	$(BIN)/python -m benchmarks.live
 
 bench-device: .venv/installed ## Time the receiver on a flashed wrist that is plugged in
 	$(call takes,PORT)
