@@ -1,0 +1,1 @@
+"""Finds the beacons from a walk. See docs/survey.md."""
