@@ -15,8 +15,9 @@ from host_tools.solving.tracker.windows import Window
 ODDS_POWER, EVEN_SHARE = 2.5, 0.35
 # Range rates over which a strong echo may fall.
 ECHO_SPAN_M_S = 0.8
-# The right direction also sharpens a peak. This much of that gain is given up, since echoes sharpen too.
-SHARPNESS_DISCOUNT = 0.5
+# The shares alone are evidence too: the right direction sharpens a peak, and the body weakens it. This
+# much of that evidence is given up, since it repeats from window to window.
+SHARE_DISCOUNT = 0.5
 # The chance that a beacon is in the wrist's view, and how far the side that it is on changes that.
 IN_VIEW, SHADOW = 0.65, 0.25
 # A PLL hears one path at a time, so its share says less: count it as this much.
@@ -43,11 +44,13 @@ def odds_of_direct(
     odds = (share / EVEN_SHARE) ** ODDS_POWER * ((1.15 - EVEN_SHARE) / (1.15 - share))
     # A hanging arm has the body on its palm's side.
     facing = -(prediction.direction @ bank.attitude[..., 2:])[..., 0]
-    hanging = np.maximum(-bank.attitude[:, 2, :1], 0) * window.activity
-    in_view = IN_VIEW + SHADOW * hanging * (2 * facing + 0.4).clip(-1.5, 1)
-    hidden = (1 - in_view) / (1 - IN_VIEW)
-    log_all_hidden = np.log(hidden) @ window.heard - SHARPNESS_DISCOUNT * np.log1p(odds.sum(2)).sum(1)
-    return odds * (in_view / hidden * (ECHO_SPAN_M_S / IN_VIEW))[..., None], log_all_hidden
+    hanging = np.maximum(-bank.attitude[:, 2, :1], 0) * (window.activity * bank.model.worn)
+    in_view = IN_VIEW + SHADOW * hanging * (2 * facing + 0.4).clip(-1.2, 1)
+    odds *= (in_view / (1 - in_view) * ((1 - IN_VIEW) / IN_VIEW))[..., None]
+    log_hidden = np.log((1 - in_view) / (1 - IN_VIEW)) @ window.heard
+    return odds * ECHO_SPAN_M_S, (1 - SHARE_DISCOUNT) * log_hidden - SHARE_DISCOUNT * np.log1p(
+        odds.sum(2)
+    ).sum(1)
 
 
 def noise(

@@ -28,7 +28,6 @@ class Navigator:
         """Beacons with no position are left out."""
         self.site = replace(site, beacons=tuple(beacon for beacon in site.beacons if beacon.position))
         self.frequencies_hz = [beacon.frequency_hz for beacon in self.site.beacons]
-        self._coarse, self.fine = Model(self.site, fine=False), Model(self.site, fine=True)
         self._random = np.random.default_rng(0)
         self._recent: deque[Window] = deque(maxlen=_LOOK_BACK + _REST_MEMORY)
         self._learnt: Bank | None = None
@@ -89,13 +88,14 @@ class Navigator:
             return None
         # Every third search doubts what was assumed or learnt, in case that is why the others failed.
         wary = self._failures % 3 == 2
-        start = seeds.template(self._coarse, recent[:first], recent[first:])
+        coarse, fine = (Model(self.site, fine=fine, worn=not wary) for fine in (False, True))
+        start = seeds.template(coarse, recent[:first], recent[first:])
         if self._learnt and not wary:
             seeds.recall(start, self._learnt.take([self._learnt.best]))
         bank = seeds.scatter(
             start, SEEDS[min(self._failures, len(SEEDS) - 1)], heard, self._random, wary=wary
         )
-        self.pursuit = Pursuit(bank, self.fine, self._random)
+        self.pursuit = Pursuit(bank, fine, self._random)
         self._tried_onsets_s.append(recent[first].start_s)
         for window in recent[first:]:
             step = self.pursuit.feed(window)

@@ -27,7 +27,7 @@ SLACK_M, SLACK_RAD = 0.03, 0.005
 FADING = 0.025
 
 # Levels of `Pursuit.support`. Wrong tracks reach about 0.35, and true ones 0.6 to 1.2.
-SURE, PLAUSIBLE, HOPELESS = 0.62, 0.48, 0.33
+SURE, PLAUSIBLE, HOPELESS = 0.62, 0.46, 0.32
 # Ages, in windows of full evidence.
 YOUNGEST_SURE, YOUNGEST_HOPELESS, OLDEST_UNSURE = 12, 18, 120
 # Hypotheses within the first RMS distance agree; beyond the second they give no fix; beyond the
@@ -37,6 +37,9 @@ GATHERED_M, VAGUE_M, SCATTERED_M = 0.3, 1.5, 3.0
 # A track that goes wrong takes seconds to lose its support, and meanwhile strays by metres. Support
 # under this part of its usual level is the early sign.
 _USUAL_DIP, _USUAL_WINDOWS, _DOUBT_M = 0.8, 50, 3.0
+_FLEETING_AGE = 60
+# The least angle between two beacons that the sound can tell.
+_BEARING_RAD = 0.005
 # A search that hears nothing does not age, but drifts away.
 _ADRIFT_M = 200.0
 # Errors that outlast a window make the filter surer than it should be by about this.
@@ -68,7 +71,7 @@ class Pursuit:
     def __init__(self, bank: Bank, fine: Model, random: np.random.Generator) -> None:
         """Takes up the `fine` model once it is sure."""
         self._fading = 0 if bank.model is fine else FADING
-        self.bank, self._fine, self._random = bank, fine, random
+        self.bank, self.fine, self._random = bank, fine, random
         self._most = len(bank)
         self._watchdog = Watchdog(bank.model.count)
         self._offered = np.zeros(bank.model.count)
@@ -82,7 +85,7 @@ class Pursuit:
 
     @property
     def confirmed(self) -> bool:
-        return self.bank.model is self._fine
+        return self.bank.model is self.fine
 
     @property
     def lost(self) -> bool:
@@ -92,12 +95,18 @@ class Pursuit:
             return False
         if self.confirmed:
             return self.support < HOPELESS
-        return self.support < (HOPELESS + PLAUSIBLE) / 2 or self.age > OLDEST_UNSURE
+        demanded = np.interp(self.age, [YOUNGEST_HOPELESS, OLDEST_UNSURE / 2], [HOPELESS, PLAUSIBLE])
+        return bool(self.support < demanded) or self.age > OLDEST_UNSURE
 
     @property
     def doubt_m(self) -> float:
         """How far off the track may be, beyond its scatter, now that its support has dropped."""
         return _DOUBT_M * max(0.0, _USUAL_DIP - self.support / (self._usual_support + 1e-9)) * self.confirmed
+
+    @property
+    def fleeting(self) -> bool:
+        """Lost while young. A mirror image of the true track fits one straight stretch, and ends so."""
+        return self.lost and self.age < _FLEETING_AGE
 
     @property
     def borne_out(self) -> bool:
@@ -106,7 +115,7 @@ class Pursuit:
     @property
     def vague(self) -> bool:
         """The sound is explained, and still says little about the place."""
-        return self.age >= 2 * YOUNGEST_SURE and self.support >= PLAUSIBLE and self.scatter_m >= VAGUE_M
+        return self.age >= YOUNGEST_HOPELESS and self.support >= PLAUSIBLE and self.scatter_m >= VAGUE_M
 
     @property
     def believable(self) -> bool:
@@ -116,7 +125,7 @@ class Pursuit:
 
     def feed(self, window: Window) -> Step:
         if not self.confirmed and self.believable and self.support >= SURE and self.scatter_m < GATHERED_M:
-            self.bank = self.bank.under(self._fine)
+            self.bank = self.bank.under(self.fine)
         slack = self._slack(window)
         bank = constraints.apply(self.bank.loosened(slack), window)
         hearing = association.Hearing(bank, window)
@@ -173,7 +182,12 @@ class Pursuit:
 def scatter_m(bank: Bank) -> float:
     """Horizontal RMS uncertainty about the best hypothesis, counting the others."""
     apart_m2 = ((bank.mean[:, :2] - bank.mean[bank.best, :2]) ** 2).sum(1)
-    return float(np.sqrt(bank.weight @ (apart_m2 + bank.variance[:, :2].sum(1))))
+    filter_m2 = bank.weight @ (apart_m2 + bank.variance[:, :2].sum(1))
+    # Turning the track about a cluster of beacons changes nothing, which a linearised filter overlooks.
+    beacons_m = bank.model.beacons_m[:, :2]
+    nearest_m2 = ((beacons_m - bank.mean[bank.best, :2]) ** 2).sum(1).min()
+    turning_m = 0 if "beacon" in bank.model.blocks else nearest_m2 * _BEARING_RAD / bank.model.extent_m
+    return float(np.sqrt(filter_m2 + turning_m**2))
 
 
 def rows(best: Bank, window: Window, scatter_m: float) -> Track:

@@ -24,8 +24,8 @@ from host_tools.solving.tracker.windows import CALM, Window
 ANGLE_SIGMA_RAD = 0.22
 # A standing adult's elbow.
 _LEVEL_M, _LEVEL_SIGMA_M = 1.15, 0.15
-# Seeds outside the beacons' bounds: their share, and how far out they go.
-_OUTSIDE_SHARE, _OUTSIDE_M = 0.3, 9.0
+# Seeds outside the beacons' bounds: their share, how far out they go, and their handicap.
+_OUTSIDE_SHARE, _OUTSIDE_M, _OUTSIDE_LOG_WEIGHT = 0.3, 9.0, -2.0
 _MOVING_SIGMA_M_S = (1.0, 1.0, 0.4)
 _MOVING_TILT_SIGMA_RAD = 0.06
 # Two strides, over which a walker's acceleration averages out.
@@ -74,6 +74,7 @@ def scatter(start: Bank, count: int, heard: np.ndarray, random: np.random.Genera
     low, high = beacons_m[:, :2].min(0), beacons_m[:, :2].max(0)
     margin_m = np.where(np.arange(count) < _OUTSIDE_SHARE * count, _OUTSIDE_M, 0.3)[:, None]
     bank.mean[:, :2] = low - margin_m + spots[:, :2] * (high - low + 2 * margin_m)
+    bank.log_weight[:] = np.where(margin_m[:, 0] == _OUTSIDE_M, _OUTSIDE_LOG_WEIGHT, 0)
     bank.attitude[:] = rotations.about_vertical(2 * np.pi * spots[:, 2]) @ bank.attitude
 
     # Beacons at a room's heights suggest that z is 0 at the floor.

@@ -41,16 +41,23 @@ def smooth(features: Features, site: Site, progress: Progress = silent) -> Track
     count = int(features.end_s / grid.WINDOW_S)
     footholds: dict[int, Bank] = {}
     why_not: dict[int, str] = {}
+    began = 0
     for number, window in enumerate(windows.cut(features, navigator.frequencies_hz, range(count))):
         progress("Tracking", number / count)
+        before = navigator.pursuit
         navigator.feed(window)
+        if before is not navigator.pursuit:
+            if before and before.fleeting:
+                why_not |= dict.fromkeys(range(began, number), reasons.NO_FIT)
+                footholds = {at: bank for at, bank in footholds.items() if at < began}
+            began = number
         if reason := navigator.reason:
             why_not[number] = reason
         elif navigator.pursuit and navigator.pursuit.borne_out:
             _keep_foothold(footholds, number, navigator)
 
     parts, reached = [], count
-    tally = np.zeros((2, navigator.fine.count))
+    tally = np.zeros((2, len(navigator.site.beacons)))
     for number, bank in sorted(footholds.items(), reverse=True):
         if number >= reached:
             continue
@@ -90,7 +97,7 @@ def _keep_foothold(footholds: dict[int, Bank], number: int, navigator: Navigator
     if (number - 1) % _FOOTHOLD_SPACING:
         footholds.pop(number - 1, None)
     bank = navigator.pursuit.bank
-    footholds[number] = bank.take([bank.best]).under(navigator.fine)
+    footholds[number] = bank.take([bank.best]).under(navigator.pursuit.fine)
 
 
 def reopened(best: Bank) -> Bank:
@@ -117,7 +124,8 @@ def smoothed(runner: Pursuit, source: Iterable[Window]) -> Iterator[tuple[Bank, 
             yield from _along_best_ancestry(steps)[:_STRETCH]
             del steps[:_STRETCH]
             borne_out -= _STRETCH
-    yield from _along_best_ancestry(steps[:borne_out])
+    if not runner.fleeting:
+        yield from _along_best_ancestry(steps[:borne_out])
 
 
 def _drop_childless(steps: list[Step]) -> None:

@@ -49,11 +49,15 @@ class Model:
     - `beacon`: each beacon's position, less its stated one
     """
 
-    def __init__(self, site: Site, *, fine: bool, free_beacons: bool = False) -> None:
-        """A coarse model leaves out the small errors, so that thousands of hypotheses are affordable."""
-        self.site, self.fine = site, fine
+    def __init__(self, site: Site, *, fine: bool, free_beacons: bool = False, worn: bool = True) -> None:
+        """A coarse model leaves out the small errors, so that thousands of hypotheses are affordable.
+
+        `worn` says that the device faces away from the body, as a watch does.
+        """
+        self.site, self.fine, self.worn = site, fine, worn
         self.count = count = len(site.beacons)
         self.beacons_m = np.array([beacon.position or (0, 0, 0) for beacon in site.beacons], float)
+        self.extent_m = float(np.sqrt(self.beacons_m[:, :2].var(0).sum() + 1e-4)) if count else 0.0
         self.wavelength_m = site.sound_speed_m_s / np.array([b.frequency_hz for b in site.beacons])
         self.pulsing = np.array([fine and beacon.pulses for beacon in site.beacons], bool)
         calibration = {name: size for name, size in CALIBRATION.items() if fine or "gain" not in name}
