@@ -24,7 +24,7 @@ FLASH_OPTIONS = $(call option,BOARD,--board) $(call option,PORT,--port) $(call o
 	$(call option,FIRMWARE,--firmware) $(call switch,ERASE,--erase) $(call switch,YES,--yes) \
 	$(call switch,DRY_RUN,--dry-run)
 
-.PHONY: help demo flash-beacon flash-receiver trial test test-tools lint bench bench-device
+.PHONY: help demo flash-beacon flash-receiver trial test test-install test-tools lint bench bench-device
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-16s %s\n", $$1, $$2}' Makefile
@@ -66,6 +66,9 @@ trial: .venv/installed ## Record a walk with the live map open, then write its r
 test: test-tools ## Run every test; needs no board
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
+test-install: .venv/installed ## Install from a wheel and from git, outside the checkout, and try both
+	$(BIN)/python -m tests.installed.check
+
 lint: test-tools ## Run ruff, and mypy on the host and on the firmware
 	$(BIN)/ruff check .
 	$(BIN)/mypy
@@ -73,6 +76,8 @@ lint: test-tools ## Run ruff, and mypy on the host and on the firmware
 
 bench: test-tools ## Print accuracy, speed and the wrist's cost
 	$(BIN)/python -m benchmarks.tracker
+	$(BIN)/python -m benchmarks.live
+	$(BIN)/python -m benchmarks.startup
 	$(BIN)/python -m benchmarks.wrist
 	$(BIN)/python -m benchmarks.live
 
