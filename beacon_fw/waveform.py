@@ -10,11 +10,10 @@ from array import array
 SAMPLE_RATE_HZ = 48000
 
 PERIOD_SAMPLES = 12000
-PULSE_START_SAMPLES = (7680, 9120, 10560)
+PULSE_START_SAMPLES = (7680, 9120, 10560)  # 160, 190, 220 ms
 PULSE_SAMPLES = 336
 
 PERIOD_S = PERIOD_SAMPLES / SAMPLE_RATE_HZ  # 250 ms
-PULSE_STARTS_S = tuple(start / SAMPLE_RATE_HZ for start in PULSE_START_SAMPLES)  # 160, 190, 220 ms
 PULSE_S = PULSE_SAMPLES / SAMPLE_RATE_HZ  # 7 ms
 
 # A carrier on this grid has whole cycles in a period, so one period loops without a seam.

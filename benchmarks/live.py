@@ -16,7 +16,7 @@ from tempfile import TemporaryDirectory
 import aiohttp
 import numpy as np
 
-from host_tools.cli.session import first_to_end
+from host_tools.cli.controls import first_to_end
 from host_tools.recordings.decoder import Decoder
 from host_tools.recordings.recorder import Recorder
 from host_tools.recordings.replay import make_packets

@@ -6,6 +6,11 @@ from dataclasses import dataclass
 Point = tuple[float, float, float]
 
 DEFAULT_TEMPERATURE_C = 20.0
+TEMPERATURES_C = (-40, 60)
+CARRIERS_HZ = (1000, 23_500)
+"""Lower is surely a slip, such as kilohertz. Higher, the pulses' sidebands would fold over 24 kHz."""
+GOOD_BAND_HZ = (17_000, 20_000)
+"""Many adults hear what is below it, and the microphones' passband ends at its top."""
 
 
 def sound_speed_m_s(temperature_c: float = DEFAULT_TEMPERATURE_C) -> float:

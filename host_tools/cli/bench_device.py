@@ -1,9 +1,6 @@
 """`tonetrail bench-device`."""
 
-from typing import Annotated
-
-import typer
-
+from host_tools.cli import options
 from host_tools.errors import TonetrailError
 
 # The wrist's program raises the clock too: some images start at 160 MHz.
@@ -16,11 +13,7 @@ receiver_fw.bench.run()
 _LONGEST_SILENCE_S = 300  # a slow board is timed again with each smaller number of beacons
 
 
-def command(
-    port: Annotated[
-        str | None, typer.Option("--port", metavar="PORT", help="The serial port, if there is more than one.")
-    ] = None,
-) -> None:
+def command(port: options.SerialPort = None) -> None:
     """Time each stage of the receiver on a flashed wrist, and say how many beacons fit.
 
     It uses made-up input, so it needs no microphone, IMU or beacon. The wrist restarts afterwards.

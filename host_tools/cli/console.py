@@ -1,14 +1,40 @@
-"""Messages and progress, on standard error."""
+"""Results on standard output; messages and progress on standard error."""
 
+import json
+import shutil
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from host_tools.progress import Progress
 
 
 def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
+
+
+def show_line(text: str) -> None:
+    """A line that the next one replaces; on a terminal only."""
+    if sys.stderr.isatty():
+        width = shutil.get_terminal_size().columns - 1
+        with suppress(OSError):
+            print(text[:width].ljust(width), end="\r", file=sys.stderr, flush=True)
+
+
+def tell(message: str) -> None:
+    """Says it in place of the line that is shown."""
+    show_line("")
+    with suppress(OSError):  # a closed terminal must not end a recording badly
+        say(message)
+
+
+def print_json(result: object) -> None:
+    print(json.dumps(result, indent=1))
+
+
+def escaped(line: str) -> str:
+    """A name in someone else's file must not be able to steer the terminal."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in line)
 
 
 @contextmanager

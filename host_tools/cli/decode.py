@@ -1,3 +1,5 @@
+"""`tonetrail decode`."""
+
 from pathlib import Path
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""tonetrail demo"""
+"""`tonetrail demo`."""
 
 from pathlib import Path
 from typing import Annotated

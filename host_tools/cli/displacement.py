@@ -8,6 +8,7 @@ import typer
 
 from host_tools.cli import options
 from host_tools.cli.console import progress_display, say
+from host_tools.cli.outputs import check_output
 from host_tools.errors import TonetrailError, warn
 from host_tools.site import DEFAULT_TEMPERATURE_C, sound_speed_m_s
 
@@ -30,9 +31,7 @@ def command(
             metavar="SECONDS", help="The recording starts with this long at rest: remove clock drift."
         ),
     ] = None,
-    temperature_c: Annotated[
-        float, typer.Option(metavar="C", help="Of the air, for the speed of sound.")
-    ] = DEFAULT_TEMPERATURE_C,
+    temperature_c: options.Temperature = DEFAULT_TEMPERATURE_C,
     output: options.OptionalOutput = None,
     wrist: options.Wrist = None,
 ) -> None:
@@ -48,8 +47,8 @@ def command(
     _check_tones(tones_hz)
     if still is not None and not 0 < still < math.inf:
         raise TonetrailError("--still must be a positive number of seconds, such as 1.5.")
-    if not -40 <= temperature_c <= 60:
-        raise TonetrailError("--temperature-c must be from -40 to 60 degrees Celsius.")
+    if output:
+        check_output(output, recording)
     with progress_display() as progress:
         features = load_features(
             recording, tones_hz, wrist=wrist, needs_imu=False, progress=progress, baseband=False

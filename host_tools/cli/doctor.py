@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from host_tools.cli import options
 from host_tools.errors import TonetrailError
 
 if TYPE_CHECKING:
@@ -14,9 +15,7 @@ if TYPE_CHECKING:
 
 
 def command(
-    port: Annotated[
-        str | None, typer.Option("--port", metavar="PORT", help="The serial port, if there is more than one.")
-    ] = None,
+    port: options.SerialPort = None,
     site: Annotated[
         Path | None,
         typer.Option(

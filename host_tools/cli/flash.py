@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from host_tools.cli import options
 from host_tools.cli.console import say
 from host_tools.errors import TonetrailError
 
@@ -24,9 +25,6 @@ _Board = Annotated[
     typer.Option(
         "--board", metavar="BOARD", help="xiao (the default), devkitc for a beacon, or your own .toml file."
     ),
-]
-_Port = Annotated[
-    str | None, typer.Option("--port", metavar="PORT", help="The serial port, if there is more than one.")
 ]
 _Firmware = Annotated[
     str | None,
@@ -58,7 +56,7 @@ def beacon(
         bool | None, typer.Option("--pulses/--no-pulses", help="Play the ranging pulses. At first on.")
     ] = None,
     board: _Board = None,
-    port: _Port = None,
+    port: options.SerialPort = None,
     firmware: _Firmware = None,
     erase: _Erase = False,
     yes: _Yes = False,
@@ -83,7 +81,7 @@ def receiver(
         str | None, typer.Option("--name", metavar="NAME", help="The wrist's name. At first wrist-XXXX.")
     ] = None,
     board: _Board = None,
-    port: _Port = None,
+    port: options.SerialPort = None,
     firmware: _Firmware = None,
     erase: _Erase = False,
     yes: _Yes = False,

@@ -1,8 +1,8 @@
-"""`tonetrail gait`"""
-
-import json
+"""`tonetrail gait`."""
 
 from host_tools.cli import options
+from host_tools.cli.console import print_json, progress_display
+from host_tools.errors import TonetrailError
 
 
 def command(recording: options.Recording, as_json: options.Json = False, wrist: options.Wrist = None) -> None:
@@ -12,8 +12,6 @@ def command(recording: options.Recording, as_json: options.Json = False, wrist: 
 
     Example: tonetrail gait walk/imu.csv --json
     """
-    from host_tools.cli.console import progress_display
-    from host_tools.errors import TonetrailError
     from host_tools.recordings.load import load_features
 
     with progress_display() as progress:
@@ -29,7 +27,7 @@ def command(recording: options.Recording, as_json: options.Json = False, wrist: 
         for rear, middle, front in zip(*(column.tolist() for column in marks_s), strict=True)
     ]
     if as_json:
-        print(json.dumps({"steps": steps_s, "swings": swings}))
+        print_json({"steps": steps_s, "swings": swings})
     elif steps_s:
         print(f"Steps: {len(steps_s)}, from {steps_s[0]:.1f} s to {steps_s[-1]:.1f} s")
         print(f"Forward arm swings: {len(swings)}")

@@ -1,9 +1,10 @@
-import json
+"""`tonetrail info`."""
+
 from collections.abc import Iterator
 from typing import Any
 
 from host_tools.cli import options
-from host_tools.cli.console import progress_display
+from host_tools.cli.console import escaped, print_json, progress_display
 
 
 def command(
@@ -21,11 +22,10 @@ def command(
     with progress_display() as progress:
         summary = summarise(recording, site, wrist, progress)
     if as_json:
-        print(json.dumps(summary, indent=2))
+        print_json(summary)
         return
     for line in _lines(str(recording), summary):
-        # A name in someone else's file must not be able to steer the terminal.
-        print("".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in line))
+        print(escaped(line))
 
 
 def _lines(name: str, summary: dict[str, Any]) -> Iterator[str]:

@@ -1,9 +1,11 @@
+"""`tonetrail live`."""
+
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from host_tools.cli import options, trial_options
+from host_tools.cli import floor_options, options, trial_options
 
 
 def command(
@@ -14,9 +16,9 @@ def command(
     seconds: trial_options.Seconds = None,
     replay: trial_options.Replay = None,
     speed: trial_options.Speed = 1,
-    plan: trial_options.PlanOption = None,
-    plan_width_m: trial_options.PlanWidthOption = None,
-    plan_corner: trial_options.PlanOriginOption = "0,0",
+    plan: floor_options.PlanOption = None,
+    plan_width_m: floor_options.PlanWidthOption = None,
+    plan_corner: floor_options.PlanOriginOption = "0,0",
     host: trial_options.Host = trial_options.DEFAULT_HOST,
     port: trial_options.Port = trial_options.DEFAULT_PORT,
     browser: trial_options.Browser = True,
@@ -33,19 +35,18 @@ def command(
 
     Example: tonetrail live --site site.toml
     """
-    from host_tools.cli import live_session, session
+    from host_tools.cli import capture, live_map
+    from host_tools.cli.controls import Controls
     from host_tools.recordings.known_points import read_known_points
     from host_tools.viewing.live.state import LiveState
 
-    known_site = session.choose_site(site, replay)
+    known_site = capture.choose_site(site, replay)
     known_points = read_known_points(points) if points else []
-    picture = trial_options.floor_plan(plan, plan_width_m, plan_corner)
-    source = session.choose_source(known_site, wrist, replay, speed)
+    picture = floor_options.floor_plan(plan, plan_width_m, plan_corner)
+    source = capture.choose_source(known_site, wrist, replay, speed)
     if output is None and not replay:
-        output = Path(f"{session.dated_name()}.mcap")
-    with session.recording(source, known_site, output) as recorder:
+        output = Path(f"{capture.dated_name()}.mcap")
+    with capture.recording(source, known_site, output) as recorder:
         state = LiveState(recorder, known_site, picture, known_points)
-        controls = session.Controls(recorder, known_points, seconds)
-        live_session.run(
-            state, controls, host, port, browser=browser, keep_open=keep_open, json_lines=json_lines
-        )
+        controls = Controls(recorder, known_points, seconds)
+        live_map.run(state, controls, host, port, browser=browser, keep_open=keep_open, json_lines=json_lines)

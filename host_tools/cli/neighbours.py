@@ -1,12 +1,12 @@
-"""`tonetrail neighbours`"""
+"""`tonetrail neighbours`."""
 
-import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from host_tools.cli import options
+from host_tools.cli.console import escaped, print_json, progress_display
 from host_tools.errors import TonetrailError, warn
 from host_tools.site import DEFAULT_TEMPERATURE_C
 
@@ -38,7 +38,7 @@ def command(
     chirp_ms: Annotated[
         float | None, typer.Option(metavar="MS", help="The chirp's length in audio files. Default: 50.")
     ] = None,
-    temperature_c: Annotated[float, typer.Option(metavar="C", help="The air's.")] = DEFAULT_TEMPERATURE_C,
+    temperature_c: options.Temperature = DEFAULT_TEMPERATURE_C,
 ) -> None:
     """Find listeners from a player that draws a triangle in the air and chirps at each pause.
 
@@ -46,14 +46,9 @@ def command(
 
     Example: tonetrail neighbours gesture.mcap --json
     """
-    from host_tools.cli.console import progress_display
     from host_tools.recordings.gesture import load_gesture
     from host_tools.solving.neighbours import find_neighbours
 
-    if not -40 <= temperature_c <= 60:
-        raise TonetrailError(
-            f"--temperature-c {temperature_c:g} is no room's. Give degrees Celsius, -40 to 60."
-        )
     chirp = _chirp(band, chirp_ms)
     with progress_display() as progress:
         player, listeners = load_gesture(recording, chirp, progress)
@@ -63,14 +58,14 @@ def command(
             x_m, y_m = neighbour.mirror_m
             warn(f"{name} may as well be at x {x_m:.2f} m, y {y_m:.2f} m. A triangle tells the two apart.")
     if as_json:
-        print(json.dumps({name: _as_json(neighbour) for name, neighbour in found.items()}, indent=1))
+        print_json({name: _as_json(neighbour) for name, neighbour in found.items()})
         return
     width = max(map(len, found))
     for name, neighbour in found.items():
         distance = f"{neighbour.distance_m:5.2f}" + _plus_minus(neighbour.sigma_m, 2)
         bearing = f"{neighbour.bearing_deg:6.1f}" + _plus_minus(neighbour.bearing_sigma_deg, 1)
         place = f"x {neighbour.x_m:5.2f} m  y {neighbour.y_m:5.2f} m"
-        print(f"{name:{width}}  {place}  {distance} m at {bearing} deg")
+        print(escaped(f"{name:{width}}  {place}  {distance} m at {bearing} deg"))
 
 
 def _chirp(band: tuple[float, float] | None, length_ms: float | None) -> "Chirp | None":

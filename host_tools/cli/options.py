@@ -5,6 +5,9 @@ from typing import Annotated
 
 import typer
 
+from host_tools.errors import TonetrailError
+from host_tools.site import TEMPERATURES_C
+
 Recording = Annotated[
     Path,
     typer.Argument(
@@ -43,4 +46,28 @@ OptionalOutput = Annotated[
     typer.Option("--output", "-o", metavar="FILE", help="The file to write. Without it: standard output."),
 ]
 
+SerialPort = Annotated[
+    str | None, typer.Option("--port", metavar="PORT", help="The serial port, if there is more than one.")
+]
+
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+
+
+def _checked_temperature(temperature_c: float) -> float:
+    low, high = TEMPERATURES_C
+    if not low <= temperature_c <= high:
+        raise TonetrailError(
+            f"--temperature-c {temperature_c:g} is no room's. Give degrees Celsius, {low} to {high}."
+        )
+    return temperature_c
+
+
+Temperature = Annotated[
+    float,
+    typer.Option(
+        "--temperature-c",
+        metavar="C",
+        callback=_checked_temperature,
+        help="Of the air, for the speed of sound.",
+    ),
+]

@@ -1,3 +1,5 @@
+"""`tonetrail record`."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -31,16 +33,17 @@ def command(
     """
     import asyncio
 
-    from host_tools.cli import session
+    from host_tools.cli import capture
+    from host_tools.cli.controls import Controls
     from host_tools.recordings.known_points import read_known_points
 
-    known_site = None if player and not site else session.choose_site(site, replay)
+    known_site = None if player and not site else capture.choose_site(site, replay)
     known_points = read_known_points(points) if points else []
-    source = session.choose_source(known_site, wrist, replay, speed, player)
+    source = capture.choose_source(known_site, wrist, replay, speed, player)
 
-    async def record(controls: session.Controls) -> None:
+    async def record(controls: Controls) -> None:
         with controls.catching_signals():
             await controls.record()
 
-    with session.recording(source, known_site, output or Path(f"{session.dated_name()}.mcap")) as recorder:
-        asyncio.run(record(session.Controls(recorder, known_points, seconds)))
+    with capture.recording(source, known_site, output or Path(f"{capture.dated_name()}.mcap")) as recorder:
+        asyncio.run(record(Controls(recorder, known_points, seconds)))

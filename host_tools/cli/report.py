@@ -1,4 +1,4 @@
-"""tonetrail report"""
+"""`tonetrail report`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from host_tools.cli import options
-from host_tools.cli.console import progress_display, say
-from host_tools.cli.trial_options import PlanOption, PlanOriginOption, PlanWidthOption, floor_plan
+from host_tools.cli.console import escaped, progress_display, say
+from host_tools.cli.floor_options import PlanOption, PlanOriginOption, PlanWidthOption, floor_plan
+from host_tools.cli.outputs import check_output
 from host_tools.errors import TonetrailError
 
 NO_TRUTH = Path("-")
@@ -46,12 +47,11 @@ def command(
 
     Example: tonetrail report demo --site demo/site.toml --truth demo/truth.csv -o report.html
     """
-    from host_tools.viewing.figures import printable
     from host_tools.viewing.report.accuracy import statistics
-    from host_tools.viewing.report.page import check_destination, write_report
+    from host_tools.viewing.report.page import write_report
     from host_tools.viewing.report.reading import read_walks, with_distinct_names
 
-    check_destination(output)
+    check_output(output, suffixes=(".html", ".htm"))
     truths = [None if path == NO_TRUTH else path for path in truth or [NO_TRUTH] * len(recordings)]
     if len(truths) != len(recordings):
         raise TonetrailError(
@@ -74,5 +74,5 @@ def command(
         write_report(walks, output, picture, figures)
     for walk in walks:
         if found := statistics([walk.errors]):
-            print(f"{printable(walk.name)}: horizontal error: {found}")
+            print(f"{escaped(walk.name)}: horizontal error: {found}")
     say(f"Wrote {output}.")

@@ -1,4 +1,4 @@
-"""tonetrail simulate"""
+"""`tonetrail simulate`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from host_tools.cli.console import progress_display, say
-from host_tools.cli.site_check import WallsOption, parse_walls
+from host_tools.cli.floor_options import WallsOption, parse_walls
 
 
 def command(

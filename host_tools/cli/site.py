@@ -9,6 +9,7 @@ from beacon_fw.waveform import DEFAULT_CARRIERS_HZ
 from host_tools.cli import site_check
 from host_tools.errors import TonetrailError
 from host_tools.recordings.atomic import write_text
+from host_tools.site import GOOD_BAND_HZ
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -38,7 +39,6 @@ _EXAMPLE_POSITIONS = (
     (0.1, 0.1, 2.4), (7.9, 5.9, 2.0), (7.9, 0.1, 2.2), (0.1, 5.9, 2.0),
     (4.0, 0.1, 2.0), (4.0, 5.9, 2.4), (0.1, 3.0, 2.2), (7.9, 3.0, 2.4),
 )  # fmt: skip
-_HIGHEST_EASY_HZ = 20_000
 
 
 @app.command("init")
@@ -67,7 +67,7 @@ app.command("check")(site_check.command)
 def _beacon_text(index: int) -> str:
     frequency_hz = DEFAULT_CARRIERS_HZ[index]
     caution = "  # many microphones are weak here: use it for a near beacon" * (
-        frequency_hz > _HIGHEST_EASY_HZ
+        frequency_hz > GOOD_BAND_HZ[1]
     )
     return (
         f'\n[[beacon]]\nname = "b{index + 1}"\nfrequency_hz = {frequency_hz}{caution}\n'

@@ -1,35 +1,21 @@
-"""tonetrail site check"""
+"""`tonetrail site check`."""
 
-import math
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from host_tools.cli.console import say
-from host_tools.cli.trial_options import PlanOption, PlanOriginOption, PlanWidthOption, floor_plan
+from host_tools.cli.floor_options import (
+    PlanOption,
+    PlanOriginOption,
+    PlanWidthOption,
+    WallsOption,
+    floor_plan,
+    parse_walls,
+)
+from host_tools.cli.outputs import PICTURE_OR_PAGE, check_output
 from host_tools.errors import TonetrailError, warn
-
-WallsOption = Annotated[
-    str | None,
-    typer.Option(
-        "--walls",
-        metavar="X0,Y0,X1,Y1",
-        help="Two opposite corners of the floor, in metres. Without it: just round the beacons.",
-    ),
-]
-
-
-def parse_walls(text: str | None) -> tuple[float, float, float, float] | None:
-    if text is None:
-        return None
-    try:
-        x0, y0, x1, y1 = map(float, text.split(","))
-        if math.isfinite(x0 + y0 + x1 + y1):
-            return x0, y0, x1, y1
-    except ValueError:
-        pass
-    raise TonetrailError(f"--walls is {text!r}. Give four numbers in metres, such as 0,0,8.5,6.")
 
 
 def command(
@@ -66,8 +52,8 @@ def command(
         raise TonetrailError("There are two site files. Name one, with or without --site.")
     if plan and not output:
         raise TonetrailError("--plan goes under a picture. Name one to draw with -o, such as accuracy.png.")
-    if plan and output and output.exists() and output.samefile(plan):
-        raise TonetrailError(f"{output} is the floor plan itself. Name another file with -o.")
+    if output:
+        check_output(output, plan, suffixes=PICTURE_OR_PAGE)
     picture, walls_m = floor_plan(plan, plan_width_m, plan_corner), parse_walls(walls)
     site = read_site(path or site_option or Path("site.toml"))
     placed = replace(site, beacons=tuple(beacon for beacon in site.beacons if beacon.position))

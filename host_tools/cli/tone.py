@@ -7,6 +7,7 @@ import typer
 
 from host_tools.cli.console import progress_display, say
 from host_tools.cli.options import Output
+from host_tools.cli.outputs import check_output
 from host_tools.errors import TonetrailError
 
 
@@ -43,6 +44,7 @@ def command(
     settings = choose(site, BeaconSettings(name, frequency, pulses))
     if settings.frequency_hz is None:
         raise TonetrailError("Which tone? Give --frequency, such as 17248, or --site with --name.")
+    check_output(output, suffixes=(".wav",))
     with progress_display() as progress:
         write_tone(
             output, settings.frequency_hz, seconds, volume, settings.pulses is not False, loop, progress

@@ -1,11 +1,13 @@
+"""`tonetrail trial`."""
+
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from host_tools.cli import options, trial_options
-from host_tools.cli.console import progress_display, say
+from host_tools.cli import floor_options, options, trial_options
+from host_tools.cli.console import escaped, progress_display, say
 from host_tools.errors import TonetrailError
 
 if TYPE_CHECKING:
@@ -25,9 +27,9 @@ def command(
     seconds: trial_options.Seconds = None,
     replay: trial_options.Replay = None,
     speed: trial_options.Speed = 1,
-    plan: trial_options.PlanOption = None,
-    plan_width_m: trial_options.PlanWidthOption = None,
-    plan_corner: trial_options.PlanOriginOption = "0,0",
+    plan: floor_options.PlanOption = None,
+    plan_width_m: floor_options.PlanWidthOption = None,
+    plan_corner: floor_options.PlanOriginOption = "0,0",
     host: trial_options.Host = trial_options.DEFAULT_HOST,
     port: trial_options.Port = trial_options.DEFAULT_PORT,
     browser: trial_options.Browser = True,
@@ -38,25 +40,24 @@ def command(
 
     Example: tonetrail trial --site site.toml
     """
-    from host_tools.cli import live_session, session
+    from host_tools.cli import capture, live_map
+    from host_tools.cli.controls import Controls
     from host_tools.recordings.known_points import read_known_points
     from host_tools.viewing.live.state import LiveState
 
-    known_site = session.choose_site(site, replay)
+    known_site = capture.choose_site(site, replay)
     known_points = read_known_points(points) if points else []
-    picture = trial_options.floor_plan(plan, plan_width_m, plan_corner)
-    source = session.choose_source(known_site, wrist, replay, speed)
-    folder = out or Path("trials", session.dated_name())
+    picture = floor_options.floor_plan(plan, plan_width_m, plan_corner)
+    source = capture.choose_source(known_site, wrist, replay, speed)
+    folder = out or Path("trials", capture.dated_name())
     if folder.is_file():
         raise TonetrailError(f"{folder} is a file. Give --out a folder.")
     is_new = not folder.exists()
     folder.mkdir(parents=True, exist_ok=True)
     try:
-        with session.recording(source, known_site, folder / "trial.mcap") as recorder:
+        with capture.recording(source, known_site, folder / "trial.mcap") as recorder:
             state = LiveState(recorder, known_site, picture, known_points)
-            live_session.run(
-                state, session.Controls(recorder, known_points, seconds), host, port, browser=browser
-            )
+            live_map.run(state, Controls(recorder, known_points, seconds), host, port, browser=browser)
     finally:
         if is_new:
             with suppress(OSError):  # goes only if nothing was recorded
@@ -65,12 +66,11 @@ def command(
     track_names = [f"track{number}.csv" for number in heard] if len(recorder.wrists) > 1 else ["track.csv"]
     report = _write_results(folder / "trial.mcap", track_names, picture)
     if browser:
-        live_session.open_in_browser(report.resolve().as_uri())
+        live_map.open_in_browser(report.resolve().as_uri())
 
 
 def _write_results(trial: Path, track_names: list[str], plan: "FloorPlan | None") -> Path:
     from host_tools.recordings.track_file import write_track
-    from host_tools.viewing.figures import printable
     from host_tools.viewing.report.accuracy import statistics
     from host_tools.viewing.report.page import write_report
     from host_tools.viewing.report.reading import read_walks
@@ -84,6 +84,6 @@ def _write_results(trial: Path, track_names: list[str], plan: "FloorPlan | None"
         if len(walk.track):
             write_track(walk.track, trial.with_name(name))
         if found := statistics([walk.errors]):
-            print(f"{printable(walk.name)}: horizontal error: {found}")
+            print(f"{escaped(walk.name)}: horizontal error: {found}")
     say(f"Wrote {report}.")
     return report

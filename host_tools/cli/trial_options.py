@@ -1,15 +1,9 @@
 """The options that `record`, `live` and `trial` share."""
 
-import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
-
-from host_tools.errors import TonetrailError
-
-if TYPE_CHECKING:
-    from host_tools.viewing.floor_plan import FloorPlan
 
 DEFAULT_HOST = "127.0.0.1"
 DEFAULT_PORT = 8717
@@ -40,17 +34,6 @@ Points = Annotated[
     Path | None,
     typer.Option("--points", metavar="CSV", help="Known points to mark on the way: columns name, x and y."),
 ]
-PlanOption = Annotated[
-    Path | None,
-    typer.Option("--plan", metavar="IMAGE", help="A picture of the floor, with x to the right and y up."),
-]
-PlanWidthOption = Annotated[
-    float | None,
-    typer.Option("--plan-width-m", metavar="M", help="How wide the whole picture is, in metres."),
-]
-PlanOriginOption = Annotated[
-    str, typer.Option("--plan-corner", metavar="X,Y", help="Where its bottom left corner is, in metres.")
-]
 Host = Annotated[
     str,
     typer.Option(
@@ -63,22 +46,3 @@ Port = Annotated[
     int, typer.Option("--port", metavar="PORT", min=0, max=65535, help="The map's port; 0 picks a free one.")
 ]
 Browser = Annotated[bool, typer.Option("--browser/--no-browser", help="Open the map in a browser.")]
-
-
-def floor_plan(path: Path | None, width_m: float | None, corner: str = "0,0") -> "FloorPlan | None":
-    if path is None:
-        if width_m is not None or corner != "0,0":
-            raise TonetrailError("--plan-width-m and --plan-corner place a picture. Name it with --plan.")
-        return None
-    if width_m is None:
-        raise TonetrailError(f"{path} has no scale. Give the whole picture's width with --plan-width-m.")
-    try:
-        x_m, y_m = map(float, corner.split(","))
-    except ValueError:
-        x_m = y_m = math.nan
-    if not math.isfinite(x_m + y_m):
-        raise TonetrailError(f"--plan-corner is {corner!r}. Give two numbers in metres, such as -0.5,-1.2.")
-
-    from host_tools.viewing.floor_plan import read_floor_plan
-
-    return read_floor_plan(path, width_m, (x_m, y_m))

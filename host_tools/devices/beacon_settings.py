@@ -6,6 +6,7 @@ from typing import Any
 
 from beacon_fw.waveform import CARRIER_GRID_HZ, DEFAULT_CARRIERS_HZ
 from host_tools.errors import TonetrailError, warn
+from host_tools.site import GOOD_BAND_HZ
 from receiver_fw.wrist.control import LOWEST_CARRIER_HZ
 
 DEFAULT_VOLUME = 0.1
@@ -14,9 +15,6 @@ LOUD_VOLUME = 0.5
 
 BOARD_BAND_HZ = (LOWEST_CARRIER_HZ, 21000)
 """A wrist refuses lower carriers, and the amplifier's filter cuts higher ones."""
-GOOD_BAND_HZ = (17000, 20000)
-"""Many adults hear what is below it, and the microphones' passband ends at its top."""
-
 _FORMAT = 1
 
 

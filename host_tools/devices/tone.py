@@ -11,9 +11,8 @@ from host_tools.devices.beacon_settings import check_volume, warn_of_band
 from host_tools.errors import TonetrailError, warn
 from host_tools.progress import Progress, silent
 from host_tools.recordings.atomic import replacing
+from host_tools.site import CARRIERS_HZ
 
-_BAND_HZ = (1000, 23500)
-"""Lower is surely a slip, such as kilohertz. Higher, the pulses' sidebands would fold over 24 kHz."""
 _LONGEST_S = 12 * 3600
 """A WAV file holds 4 GB."""
 _BLOCK_SAMPLES = 20 * PERIOD_SAMPLES
@@ -29,7 +28,7 @@ def write_tone(
     progress: Progress = silent,
 ) -> None:
     """A `repeatable` file has no fades, and its end joins its start."""
-    _check(path, frequency_hz, seconds, volume)
+    _check(frequency_hz, seconds, volume)
     count = round(seconds * SAMPLE_RATE_HZ)
     if repeatable and (count % PERIOD_SAMPLES or frequency_hz % waveform.CARRIER_GRID_HZ):
         raise TonetrailError(
@@ -54,8 +53,8 @@ def write_tone(
             sound.writeframesraw(np.rint(block).astype(np.int16).tobytes())
 
 
-def _check(path: Path, frequency_hz: float, seconds: float, volume: float) -> None:
-    low, high = _BAND_HZ
+def _check(frequency_hz: float, seconds: float, volume: float) -> None:
+    low, high = CARRIERS_HZ
     if not low <= frequency_hz <= high:
         raise TonetrailError(
             f"{frequency_hz:g} Hz is outside {low} to {high} Hz. Give the carrier in hertz, "
@@ -67,5 +66,3 @@ def _check(path: Path, frequency_hz: float, seconds: float, volume: float) -> No
             "a WAV file holds. For longer, add --loop and let the player repeat the file."
         )
     check_volume(volume)
-    if path.suffix.lower() in (".mp3", ".m4a", ".aac", ".ogg", ".opus", ".flac"):
-        raise TonetrailError(f"{path.name} would not be what its name says. Name a .wav file.")

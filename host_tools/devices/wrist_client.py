@@ -1,7 +1,6 @@
 """Live packets from one or several wrists. It scans, connects, authenticates and reconnects by itself."""
 
 import asyncio
-import time
 from collections.abc import AsyncGenerator, Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -26,7 +25,6 @@ class Packet:
 
     wrist: str
     data: bytes
-    received_ns: int
 
 
 @dataclass(frozen=True)
@@ -190,7 +188,7 @@ class _Follower:
     def _on_packet(self, data: bytes) -> None:
         self._has_streamed = True  # Even if the reply to our start is lost, this stream is to be resumed.
         self._heard_s = _now_s()
-        self._emit(Packet(self._name, data, time.time_ns()))
+        self._emit(Packet(self._name, data))
 
     def _warn(self, kind: str, message: str) -> None:
         if kind not in self._warned:

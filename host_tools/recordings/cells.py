@@ -28,6 +28,11 @@ def is_spreadsheet_error(cell: str) -> bool:
     return bool(_SPREADSHEET_ERROR.fullmatch(cell.strip()))
 
 
+def decimal_mark_of(numbers: str) -> str:
+    """From many cells' text together."""
+    return "," if numbers.count(",") > numbers.count(".") else "."
+
+
 def parse_number(cell: str, decimal_mark: str) -> float:
     """NaN for a cell marked as missing. The ValueError for any other says what is wrong with it."""
     text = unicodedata.normalize("NFKC", cell).strip().replace("−", "-").replace("–", "-")

@@ -13,6 +13,8 @@ TABLE_BYTES = 2_000_000_000
 TABLE_LINES = 15_000_000
 """`DURATION_S` at 500 Hz."""
 TABLE_LINE_CHARACTERS = 20_000
+SHORT_TABLE_LINES = 1000
+"""In a typed list of points."""
 ZIP_UNPACKED_BYTES = 4_000_000_000
 FILES = 20_000
 """In one folder or zip. Phone apps may store a camera frame a second."""

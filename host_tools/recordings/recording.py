@@ -15,6 +15,7 @@ from host_tools.recordings.imu import HEADER, Imu, read_motion
 from host_tools.recordings.sensors import Sensor, find_sensors
 from host_tools.recordings.table import find_table, open_table
 
+RECORDING_SUFFIXES = (*AUDIO_SUFFIXES, ".mcap", ".zip")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 _OTHER_EXPORTS = (".xls", ".xlsx", ".ods", ".json", ".sqlite", ".phyphox")
 _OTHER_DEVICES = ("headphone", "watch", "uncalibrated")
@@ -135,6 +136,12 @@ def open_recording(path: Path) -> Recording:
     if trials and not _audio_files(files) and not any(map(_is_motion_table, files[:_MOST_TABLES])):
         raise TonetrailError(f"{path} holds a trial file. Name that file itself: {trials[0]}")
     return Recording(path, tuple(files), tuple(listener_files))
+
+
+def is_recorded_table(path: Path) -> bool:
+    """Whether a file in a recording's folder is one of its own tables, and not a result."""
+    file = File(path)
+    return file.suffix in _TABLE_SUFFIXES and (_stem(file) in ("truth", "metadata") or _is_motion_table(file))
 
 
 def _sound_beside(path: Path) -> list[File]:

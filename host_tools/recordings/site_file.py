@@ -13,15 +13,13 @@ from host_tools.errors import TonetrailError, warn
 from host_tools.recordings import limits
 from host_tools.recordings.files import File, existing_file
 from host_tools.recordings.text import Lines, quoted
-from host_tools.site import DEFAULT_TEMPERATURE_C, Beacon, Point, Site
+from host_tools.site import CARRIERS_HZ, DEFAULT_TEMPERATURE_C, TEMPERATURES_C, Beacon, Point, Site
 
 FORMAT = 1
 """The newest `format` that this release reads. A file without the key is format 1."""
 
 _SITE_KEYS = ("format", "temperature_c", "beacon")
 _BEACON_KEYS = ("name", "frequency_hz", "position", "pulses", "position_sigma_m")
-_FREQUENCIES_HZ = (1000, 23_500)
-_TEMPERATURES_C = (-40, 55)
 _FARTHEST_M = 1e7
 """Leaves room for map-grid coordinates."""
 _WIDEST_SITE_M = 200.0
@@ -58,7 +56,7 @@ def parse_site(text: str, name: str = "the site") -> Site:
     if version > FORMAT:
         raise top.fault("format", f"is {version}, newer than this release reads. Upgrade Tonetrail")
     top.check_keys(_SITE_KEYS, _BEACON_KEYS, "belongs to a beacon. Put a line '[[beacon]]' above it")
-    temperature_c = top.number("temperature_c", _TEMPERATURES_C, "degrees Celsius", DEFAULT_TEMPERATURE_C)
+    temperature_c = top.number("temperature_c", TEMPERATURES_C, "degrees Celsius", DEFAULT_TEMPERATURE_C)
 
     entries = document.get("beacon")
     if not entries:
@@ -217,7 +215,7 @@ def _beacon(section: _Section, earlier: list[Beacon]) -> Beacon:
     name = unicodedata.normalize("NFC", name.strip())
     if len(name) > _LONGEST_NAME or any(unicodedata.category(letter) == "Cc" for letter in name):
         raise section.fault("name", f"must be one line of at most {_LONGEST_NAME} characters. Shorten it")
-    frequency_hz = section.number("frequency_hz", _FREQUENCIES_HZ, "hertz")
+    frequency_hz = section.number("frequency_hz", CARRIERS_HZ, "hertz")
     for index, other in enumerate(earlier, 1):
         if other.name.casefold() == name.casefold():
             raise section.fault("name", f"repeats that of beacon {index}. Give each beacon its own name")

@@ -10,12 +10,12 @@ import numpy as np
 
 from host_tools.errors import TonetrailError
 from host_tools.recordings import limits
-from host_tools.recordings.cells import is_spreadsheet_error, parse_clock, parse_number
+from host_tools.recordings.cells import decimal_mark_of, is_spreadsheet_error, parse_clock, parse_number
 from host_tools.recordings.files import File
 from host_tools.recordings.headings import TIME_NAMES, UNITS, Heading, parse_heading, squash
 from host_tools.recordings.text import Lines, quoted
 
-_SEPARATORS = "\t;,| "
+SEPARATORS = "\t;,| "
 _TITLE_LINES = 200
 """How far down the header may stand."""
 _BATCH_ROWS = 4096
@@ -127,12 +127,12 @@ def find_table(file: File) -> TextTable | None:
     for number, line in enumerate(lines, 1):
         if "x" not in line.lower():
             continue
-        for separator in _SEPARATORS:
-            headings = [parse_heading(cell) for cell in _split(line.lstrip("#%"), separator)]
+        for separator in SEPARATORS:
+            headings = [parse_heading(cell) for cell in split_cells(line.lstrip("#%"), separator)]
             if any(h.is_time for h in headings) and sum(bool(h.quantity_and_axis) for h in headings) >= 2:
                 while not headings[-1].text:
                     headings.pop()
-                below = [squash(cell) for cell in _split("".join(lines[number : number + 1]), separator)]
+                below = [squash(cell) for cell in split_cells("".join(lines[number : number + 1]), separator)]
                 if sum(cell in UNITS for cell in below) >= 2 or UNITS.issuperset(filter(None, below)):
                     units = chain(below, [""] * len(headings))
                     headings = [replace(h, unit=u or h.unit) for h, u in zip(headings, units, strict=False)]
@@ -163,7 +163,7 @@ class _ColumnParser:
         self._columns = columns
         self.clock_times = 2 * sum(":" in cell for cell in first_cells[0]) > len(first_cells[0])
         sample = "".join(chain.from_iterable(first_cells[self.clock_times :]))
-        self._decimal_mark = "," if sample.count(",") > sample.count(".") else "."
+        self._decimal_mark = decimal_mark_of(sample)
         self._last_clock_s: float | None = None
 
     def parse(self, cells: list[list[str]], lines: np.ndarray) -> np.ndarray:
@@ -203,7 +203,7 @@ class _ColumnParser:
         return clock_s
 
 
-def _split(line: str, separator: str) -> list[str]:
+def split_cells(line: str, separator: str) -> list[str]:
     return next(csv.reader([line.rstrip("\n")], delimiter=separator, skipinitialspace=True), [])
 
 

@@ -15,6 +15,7 @@ from typing import Any, Self
 from mcap.writer import Writer
 
 from host_tools.errors import TonetrailError
+from host_tools.recordings.atomic import check_place
 from host_tools.recordings.track_file import FRAME
 from host_tools.recordings.trial_format import (
     DEFAULT_MODE,
@@ -195,8 +196,7 @@ class TrialWriter:
 
 
 def _create(path: Path) -> io.FileIO:
-    if not path.parent.is_dir():
-        raise TonetrailError(f"Cannot write {path}: there is no folder {path.parent}. Create it first.")
+    check_place(path)
     try:
         file = io.FileIO(path, "x")
     except FileExistsError:

@@ -7,10 +7,9 @@ import numpy as np
 
 from beacon_fw.waveform import CARRIER_GRID_HZ, CARRIER_SPACING_HZ, DEFAULT_CARRIERS_HZ
 from host_tools.simulation.coverage import FEWEST_IN_EARSHOT, Coverage
-from host_tools.site import Site
+from host_tools.site import GOOD_BAND_HZ, Site
 
-_AUDIBLE_BELOW_HZ = 17_000
-_PASSBAND_HZ = 20_000
+_AUDIBLE_BELOW_HZ, _PASSBAND_HZ = GOOD_BAND_HZ
 _PILOT_TONE_HZ, _PILOT_REACH_HZ = 20_000, 200
 _SAME_PLACE_M = 0.5
 # Beacons count as in a line when their spread across it is under this share of their spread along it.

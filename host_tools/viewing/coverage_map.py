@@ -8,7 +8,6 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from host_tools.errors import TonetrailError
 from host_tools.recordings.atomic import write_text
 from host_tools.simulation.coverage import Coverage
 from host_tools.site import Site
@@ -39,8 +38,6 @@ def summary(coverage: Coverage) -> str:
 def write_coverage(
     site: Site, coverage: Coverage, flaws: Sequence[str], path: Path, plan: FloorPlan | None = None
 ) -> None:
-    if path.suffix.lower() not in (*PICTURE_SUFFIXES, ".html"):
-        raise TonetrailError(f"Cannot draw into {path}. End its name in .png, .svg, .pdf or .html.")
     with paper_style():
         figure = coverage_figure(site, coverage, plan)
         if path.suffix.lower() in PICTURE_SUFFIXES:

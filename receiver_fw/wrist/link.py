@@ -70,9 +70,6 @@ class Link:
     def close(self) -> None:
         self._ble.active(False)
 
-    def is_connected(self) -> bool:
-        return self._connection is not None
-
     def poll(self, elapsed_ms: int) -> "bytes | None":
         """Keeps the link in order. Returns a request from an admitted central, which needs a `reply`."""
         if self._changes != self._changes_seen:

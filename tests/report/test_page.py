@@ -148,7 +148,7 @@ def test_mistakes_are_refused_and_nothing_is_written(trial, tmp_path):
     late.write_text("t,x,y,z\n100.5,1,1,1\n101,1,1,1\n")
     for arguments, words in [
         ({"output": trial}, "End its name in .html"),
-        ({"output": tmp_path / "no" / "r.html"}, "folder that exists"),
+        ({"output": tmp_path / "no" / "r.html"}, "no folder"),
         ({"truth": [late, late]}, "do not pair up"),
         ({"truth": [tmp_path / "none.csv"]}, "There is no"),
         ({"truth": [late]}, "Choose one with --wrist"),

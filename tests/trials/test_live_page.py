@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from host_tools.cli.trial_options import floor_plan
+from host_tools.cli.floor_options import floor_plan
 from host_tools.errors import TonetrailError
 from host_tools.recordings.trial_file import read_trial
 from tests.support.trials import HOSTILE_NAMES, PATIENCE_S, Running, wait_until, walk, write_walk

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from host_tools.errors import TonetrailError
 from host_tools.recordings.atomic import replacing
 from host_tools.site import Beacon
 from host_tools.viewing.figures import paper_style, save
@@ -33,14 +32,6 @@ _ERROR_HEADINGS = (
     "Moments",
     "With a fix",
 )
-
-
-def check_destination(output: Path) -> None:
-    """Before the long work, and so that a slip of the hand cannot overwrite a recording."""
-    if output.suffix.lower() not in (".html", ".htm"):
-        raise TonetrailError(f"A report is a web page, so it cannot be {output}. End its name in .html.")
-    if output.is_dir() or not output.parent.is_dir():
-        raise TonetrailError(f"Cannot write {output}. Name a file in a folder that exists.")
 
 
 def write_report(

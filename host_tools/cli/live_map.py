@@ -1,4 +1,4 @@
-"""A session with the live map: the recorder, a tracker for each wrist, and the web server."""
+"""A trial with the live map: the recorder, a tracker for each wrist, and the web server."""
 
 import asyncio
 import json
@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
 from host_tools.cli.console import say
-from host_tools.cli.session import Controls, first_to_end, from_any_thread
+from host_tools.cli.controls import Controls, first_to_end, from_any_thread
 from host_tools.errors import warn
 from host_tools.viewing.live.server import is_loopback, serving
 from host_tools.viewing.live.state import LiveState

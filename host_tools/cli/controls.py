@@ -1,98 +1,20 @@
-"""What `record`, `live` and `trial` all do: choose a source, record it, take marks, and stop cleanly."""
+"""The keys and signals that mark and stop a trial, and its status line."""
 
 import asyncio
 import math
-import shutil
 import signal
-import sys
 import threading
-import time
 from collections.abc import Callable, Coroutine, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from typing import Any
 
 from host_tools.cli import keyboard
-from host_tools.cli.console import say
+from host_tools.cli.console import show_line, tell
 from host_tools.errors import TonetrailError
 from host_tools.recordings.known_points import KnownPoint
-from host_tools.recordings.load import load_site
 from host_tools.recordings.recorder import SILENCE_S, Recorder
-from host_tools.recordings.site_file import format_site, read_site
-from host_tools.recordings.sources import Playback, Radio, Source
-from host_tools.recordings.trial_format import DEFAULT_MODE, is_trial_file
-from host_tools.recordings.trial_writer import TrialWriter
-from host_tools.site import Site
 
 STATUS_INTERVAL_S = 0.5
-
-
-def dated_name() -> str:
-    return time.strftime("trial-%Y%m%d-%H%M%S")
-
-
-def choose_site(path: Path | None, replay: Sequence[Path] | None) -> Site:
-    if replay:
-        return load_site(replay[0], path)
-    if path is None:
-        raise TonetrailError(
-            "The wrist must be told which beacons to follow. Give the site file with --site."
-        )
-    return read_site(path)
-
-
-def choose_source(
-    site: Site | None,
-    wrists: Sequence[str] | None,
-    replay: Sequence[Path] | None,
-    speed: float,
-    player: str | None = None,
-) -> Source:
-    carriers_hz = [beacon.frequency_hz for beacon in site.beacons] if site else []
-    names = list(dict.fromkeys(wrists or ()))
-    if not 0 <= speed < math.inf:
-        raise TonetrailError(f"--speed is {speed}. Give 1 for real time, or 0 for as fast as possible.")
-    if replay:
-        if player:
-            raise TonetrailError("--player needs real wrists. Leave out --player or --replay.")
-        return Playback(replay, carriers_hz, speed, only=names)
-    if speed != 1:
-        raise TonetrailError("--speed is the pace of a replay. Give --replay, or leave out --speed.")
-
-    from host_tools.devices.wrist_client import choose_wrists
-
-    if player is None:
-        return Radio(dict.fromkeys(choose_wrists(names), DEFAULT_MODE), carriers_hz)
-    if not set(names) - {player}:
-        raise TonetrailError("A player needs listeners. Name each with --wrist.")
-    names = choose_wrists(list(dict.fromkeys([player, *names])))
-    return Radio({name: "player" if name == player else "listener" for name in names}, [])
-
-
-@contextmanager
-def recording(source: Source, site: Site | None, path: Path | None) -> Iterator[Recorder]:
-    """With no path, nothing is stored."""
-    if path is None:
-        yield Recorder(source, None, _tell)
-        return
-    if not is_trial_file(path):
-        raise TonetrailError(f"A trial file's name ends in .mcap. Write to {path}.mcap instead.")
-    writer = TrialWriter(
-        path, list(source.modes), format_site(site) if site else "", source.settings, source.modes
-    )
-    recorder = Recorder(source, writer, _tell)
-    try:
-        with writer:
-            yield recorder
-    finally:
-        if recorder.has_packets:  # said after an error too, so that nobody takes the walk for lost
-            _tell(f"Saved {path}.")
-        else:
-            path.unlink(missing_ok=True)  # so that the same command can be tried again
-    if not recorder.has_packets:
-        raise TonetrailError(
-            "Stopped before any packet arrived, so nothing was saved. Try `tonetrail doctor`."
-        )
 
 
 class Controls:
@@ -140,8 +62,8 @@ class Controls:
         on_key, on_line = from_any_thread(self._on_key), from_any_thread(self._on_line)
         with keyboard.listening(on_key, on_line) as has_keys:
             if self._recorder.writer:
-                _tell(f"Recording to {self._recorder.writer.path}.")
-            _tell(self._key_help() if has_keys else "Ctrl-C stops.")
+                tell(f"Recording to {self._recorder.writer.path}.")
+            tell(self._key_help() if has_keys else "Ctrl-C stops.")
             await self.unless_stopped(self._recorder.run(self._limit_s), self._watch())
 
     async def unless_stopped(self, *jobs: Coroutine[Any, Any, Any]) -> None:
@@ -162,7 +84,7 @@ class Controls:
             self.stopped.set()
         elif key == "w":
             self._wrists.append(self._wrists.pop(0))
-            _tell(f"Known points now go to {self._wrists[0]!r}.")
+            tell(f"Known points now go to {self._wrists[0]!r}.")
         elif key in (" ", "\r", "\n"):
             self._mark(self._next_point if self._points else None)
         elif key == "m":
@@ -182,13 +104,13 @@ class Controls:
             return
         try:
             if point is None:
-                _tell(self._recorder.mark_moment(label))
+                tell(self._recorder.mark_moment(label))
             else:
                 done = self._recorder.mark_point(self._points[point], self._wrists[0])
                 self._next_point = (point + 1) % len(self._points)
-                _tell(f"{done} Next: {self._points[self._next_point].name!r}.")
+                tell(f"{done} Next: {self._points[self._next_point].name!r}.")
         except TonetrailError as error:
-            _tell(str(error))
+            tell(str(error))
 
     async def _watch(self) -> None:
         try:
@@ -197,9 +119,9 @@ class Controls:
                 await asyncio.sleep(STATUS_INTERVAL_S)
                 if self._recorder.writer:  # a full disk is noticed even while no packet comes
                     self._recorder.writer.check()
-                _show_line(self._status_line())
+                show_line(self._status_line())
         finally:
-            _show_line("")
+            show_line("")
 
     def _status_line(self) -> str:
         now_s = self._recorder.source.now_s()
@@ -233,17 +155,3 @@ def from_any_thread(action: Callable[..., None]) -> Callable[..., None]:
             loop.call_soon_threadsafe(action, *arguments)
 
     return call
-
-
-def _show_line(text: str) -> None:
-    """A line that the next one replaces; on a terminal only."""
-    if sys.stderr.isatty():
-        width = shutil.get_terminal_size().columns - 1
-        with suppress(OSError):
-            print(text[:width].ljust(width), end="\r", file=sys.stderr, flush=True)
-
-
-def _tell(message: str) -> None:
-    _show_line("")
-    with suppress(OSError):  # a closed terminal must not end a recording badly
-        say(message)
