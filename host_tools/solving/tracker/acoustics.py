@@ -13,7 +13,7 @@ from host_tools.solving.tracker.windows import Window
 
 # The odds that a peak is the direct path rise as this power of its share, and are even at this share.
 ODDS_POWER, EVEN_SHARE = 2.5, 0.35
-# Range rates over which a strong echo may fall.
+# Range rates over which a strong echo may fall; half as wide far from the beacon.
 ECHO_SPAN_M_S = 0.8
 # The shares alone are evidence too: the right direction sharpens a peak, and the body weakens it. This
 # much of that evidence is given up, since it repeats from window to window.
@@ -28,7 +28,7 @@ RATE_SIGMA_M_S = (0.02, 0.024)
 RANGE_SIGMA_M = (0.0011, 0.0028)
 # Far from a beacon, the floor's and the ceiling's echoes merge with the direct path. They add this
 # noise, half of its variance at this range.
-GRAZING_M_S, GRAZING_M, GRAZING_RANGE_M = 0.025, 0.002, 9.0
+GRAZING_M_S, GRAZING_M, GRAZING_RANGE_M = 0.036, 0.0022, 9.0
 # At rest all paths merge. Their sum's phase is not the direct path's, and would drag the track away.
 STANDING_WAVE_M = 0.02
 
@@ -48,9 +48,8 @@ def odds_of_direct(
     in_view = IN_VIEW + SHADOW * hanging * (2 * facing + 0.4).clip(-1.2, 1)
     odds *= (in_view / (1 - in_view) * ((1 - IN_VIEW) / IN_VIEW))[..., None]
     log_hidden = np.log((1 - in_view) / (1 - IN_VIEW)) @ window.heard
-    return odds * ECHO_SPAN_M_S, (1 - SHARE_DISCOUNT) * log_hidden - SHARE_DISCOUNT * np.log1p(
-        odds.sum(2)
-    ).sum(1)
+    log_weight = (1 - SHARE_DISCOUNT) * log_hidden - SHARE_DISCOUNT * np.log1p(odds.sum(2)).sum(1)
+    return odds * ECHO_SPAN_M_S * (1 - _grazing(prediction) / 2), log_weight
 
 
 def noise(
@@ -60,7 +59,7 @@ def noise(
     assert window.motion is not None
     variance, speed_m_s, range_m2 = bank.variance, prediction.speed_m_s[:, None], prediction.range_m**2
     weakness = (1 - share) ** 2
-    grazing = (range_m2**2 / (range_m2**2 + GRAZING_RANGE_M**4))[..., None] * np.minimum(1, 2.1 - 2 * share)
+    grazing = _grazing(prediction) * np.minimum(1, 2.1 - 2 * share)
     rate_m_s2 = (RATE_SIGMA_M_S[0] + RATE_SIGMA_M_S[1] * weakness) ** 2 + GRAZING_M_S**2 * grazing
     phase_m2 = (RANGE_SIGMA_M[0] + RANGE_SIGMA_M[1] * weakness) ** 2 + GRAZING_M**2 * grazing
     phase_m2 += window.at_rest * STANDING_WAVE_M**2
@@ -68,3 +67,8 @@ def noise(
     angle_rad2 = variance[:, HEADING, None] + variance[:, :2].sum(1)[:, None] / 2 / range_m2
     missed = ((speed_m_s * angle_rad2) ** 2 + inertial.bridge_error_m_s(window.motion) ** 2)[..., None]
     return rate_m_s2 + missed, phase_m2 + missed * (WINDOW_S / 2) ** 2
+
+
+def _grazing(prediction: inertial.Prediction) -> np.ndarray:
+    """0 near a beacon, 1 far from it."""
+    return (1 - 1 / (1 + (prediction.range_m / GRAZING_RANGE_M) ** 4))[..., None]

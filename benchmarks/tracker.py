@@ -1,0 +1,167 @@
+"""The tracker's accuracy and speed on simulated scenes: python -m benchmarks.tracker [PART]...
+
+Parts: accuracy and speed (the default), links, beacons and hour. Swadloon's method is the baseline.
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from host_tools.errors import TonetrailError, TonetrailWarning
+from host_tools.features import Features
+from host_tools.recordings.decoder import decode
+from host_tools.recordings.replay import make_packets
+from host_tools.simulation import wrist
+from host_tools.simulation.families import make_scene
+from host_tools.simulation.folder import write_scene
+from host_tools.simulation.scene import Scene
+from host_tools.site import Site
+from host_tools.solving.methods import locate
+from host_tools.track import Track
+from host_tools.viewing.report.accuracy import Errors, Truth, errors_against
+
+# Tuning used seeds under 100.
+FIRST_SEED = 101
+# Family, beacons and number of scenes.
+KINDS = (
+    ("room", 6, 10), ("lively", 6, 10), ("faults", 6, 10), ("room", 4, 10),
+    ("garage", None, 8), ("hall", None, 2), ("hall-shake", None, 20),
+)  # fmt: skip
+# A track is lost if a tenth of it is missing or further off than this.
+LOST_M = 0.5
+
+
+def errors(scene: Scene, features: Features, method: str | None = None, site: Site | None = None) -> Errors:
+    """From 3 s, or for the causal tracker from 5 s after the first motion, to 0.5 s before the end."""
+    path = scene.truth()
+    moved = np.linalg.norm(path.position_m[:, :2] - path.position_m[0, :2], axis=1) > 0.05
+    start_s = path.t_s[moved.argmax()] + 5 if method == "live" else 3
+    try:
+        track = locate(features, site or scene.site, method)
+    except TonetrailError:
+        track = Track()
+    return errors_against(track, Truth(path.t_s, path.position_m).between(start_s, path.t_s[-1] - 0.5))
+
+
+def summary(name: str, walks: Iterable[Errors]) -> None:
+    """A moment with no row counts as an infinite error."""
+    each = [(np.nan_to_num(walk.horizontal_m, nan=np.inf), walk.sigma_m) for walk in walks]
+    error_m, sigma_m = (np.concatenate(column) for column in zip(*each, strict=True))
+    median_m, p90_m = np.percentile(error_m, [50, 90], method="higher")
+    walk_m = np.array([np.percentile(walk, 90, method="higher") for walk, _ in each])
+    print(
+        f"{name:30} median {median_m:.3f} m, 90% {p90_m:.3f} m, worst walk's 90% {walk_m.max():.3f} m, "
+        f"beyond 3 sigma {np.mean(error_m > 3 * sigma_m):.1%}, lost {(walk_m > LOST_M).sum()} of {len(each)}",
+        flush=True,
+    )
+
+
+def scenes(family: str, beacons: int | None, count: int) -> list[Scene]:
+    return [make_scene(family, FIRST_SEED + k, beacons=beacons) for k in range(count)]
+
+
+def accuracy() -> None:
+    for family, beacons, count in KINDS:
+        walks = [(scene, wrist.features(scene)) for scene in scenes(family, beacons, count)]
+        for method in (None, "swadloon") if family == "hall-shake" else (None, "live", "swadloon"):
+            name = f"{family}, {len(walks[0][0].site.beacons)} beacons, {method or 'default'}"
+            summary(name, (errors(scene, features, method) for scene, features in walks))
+
+
+def links() -> None:
+    """What each part of the stream contributes, in rooms with six beacons."""
+    walks = [(scene, wrist.audio(scene), wrist.imu(scene)) for scene in scenes("room", 6, 8)]
+    variants: dict[str, dict] = {
+        "everything": {},
+        "no pulses": {},
+        "no baseband": {"baseband": False},
+        "2.5 kB/s": {"link_bytes_per_s": 2500},
+        "10% of packets lost": {},
+        "MTU 23": {"mtu": 23},
+        "MTU 23, 10% lost": {"mtu": 23},
+    }
+    for name, link in variants.items():
+        results = []
+        for scene, audio, imu in walks:
+            site, luck = scene.site, np.random.default_rng(scene.seed)
+            packets = make_packets(audio, imu, [beacon.frequency_hz for beacon in site.beacons], **link)
+            features = decode(packet for packet in packets if "lost" not in name or luck.random() > 0.1)
+            if name == "no pulses":
+                site = replace(site, beacons=tuple(replace(b, pulses=False) for b in site.beacons))
+            results.append([errors(scene, features, method, site) for method in (None, "live")])
+        for method, column in zip(("default", "live"), zip(*results, strict=True), strict=True):
+            summary(f"{name}, {method}", column)
+
+
+def beacons() -> None:
+    for count in (8, 5, 3, 2):
+        summary(f"room, {count} beacons", (errors(s, wrist.features(s)) for s in scenes("room", count, 6)))
+
+
+def cpu_s(work: Callable[[], object]) -> float:
+    start_s = time.process_time()
+    work()
+    return time.process_time() - start_s
+
+
+def speed() -> None:
+    (scene,) = scenes("room", 6, 1)
+    packets = list(wrist.packets(scene))
+    with tempfile.TemporaryDirectory() as folder:
+        write_scene(scene, Path(folder))
+        for method in (None, "live", "swadloon"):
+            call = [
+                sys.executable,
+                "-m",
+                "host_tools.cli.main",
+                "locate",
+                folder,
+                "-o",
+                f"{folder}/track.csv",
+            ]
+            start_s = time.perf_counter()
+            subprocess.run(call + (["--method", method] if method else []), capture_output=True, check=False)
+            whole_s = time.perf_counter() - start_s
+            solving_s = cpu_s(lambda method=method: errors(scene, decode(packets), method))  # type: ignore[misc]
+            print(
+                f"{method or 'default':10} times real time: {scene.duration_s / whole_s:.1f} from audio, as a "
+                f"process; {scene.duration_s / solving_s:.1f} from packets"
+            )
+
+
+def hour() -> None:
+    for minutes in (6, 60):
+        scene = make_scene("room", FIRST_SEED, seconds=60.0 * minutes)
+        packets = list(wrist.packets(scene))
+        tracemalloc.start()
+        start_s = time.process_time()
+        found = errors(scene, decode(packets))
+        spent_s, peak_bytes = time.process_time() - start_s, tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        summary(f"{minutes} min", [found])
+        print(f"  {spent_s:.0f} s of CPU, with tracing; {peak_bytes / 1e6:.0f} MB allocated at the peak")
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (accuracy, speed, links, beacons, hour)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", nargs="*", help=", ".join(parts))
+    chosen = parser.parse_args().part or ["accuracy", "speed"]
+    if unknown := set(chosen) - set(parts):
+        parser.error(f"no part called {', '.join(unknown)}; choose from {', '.join(parts)}")
+    warnings.simplefilter("ignore", TonetrailWarning)
+    for name in chosen:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()
