@@ -11,6 +11,8 @@ from host_tools.errors import TonetrailError
 if TYPE_CHECKING:
     from host_tools.viewing.floor_plan import FloorPlan
 
+_FARTHEST_M = 1e8  # beyond any map grid
+
 PlanOption = Annotated[
     Path | None,
     typer.Option("--plan", metavar="IMAGE", help="A picture of the floor, with x to the right and y up."),
@@ -43,7 +45,7 @@ def floor_plan(path: Path | None, width_m: float | None, corner: str = "0,0") ->
         x_m, y_m = map(float, corner.split(","))
     except ValueError:
         x_m = y_m = math.nan
-    if not math.isfinite(x_m + y_m):
+    if not math.hypot(x_m, y_m) < _FARTHEST_M:
         raise TonetrailError(f"--plan-corner is {corner!r}. Give two numbers in metres, such as -0.5,-1.2.")
 
     from host_tools.viewing.floor_plan import read_floor_plan

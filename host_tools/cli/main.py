@@ -1,8 +1,8 @@
 """Finds the subcommand, and turns failures into one message and an exit code."""
 
 import importlib
-import importlib.util
 import os
+import signal
 import sys
 import warnings
 from typing import Annotated
@@ -48,8 +48,6 @@ def build_app(wanted: str | None = None) -> typer.Typer:
     app.callback()(_options)
     panel_of = {name: panel for panel, names in PANELS.items() for name in names}
     for name in [wanted] if wanted in panel_of else panel_of:
-        if not importlib.util.find_spec(f"host_tools.cli.{name.replace('-', '_')}"):
-            continue  # TEMPORARY
         module = importlib.import_module(f"host_tools.cli.{name.replace('-', '_')}")
         if hasattr(module, "app"):
             app.add_typer(module.app, name=name, rich_help_panel=panel_of[name])
@@ -64,6 +62,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    # A polite kill unwinds as Ctrl-C does, and so leaves no scratch files.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     warnings.simplefilter("always", TonetrailWarning)
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
     try:
@@ -73,7 +73,10 @@ def main() -> None:
         sys.exit(1)
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
-        say(f"error: {where}{error.strerror or error}. Check the path, its permissions and the free space.")
+        say(
+            f"error: {where}{error.strerror or error}. Check the path, its permissions and the free space, "
+            "and that no other program has the file open."
+        )
         sys.exit(1)
     except MemoryError:
         say("error: out of memory. Close other programs, or work on a shorter recording.")

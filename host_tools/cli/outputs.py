@@ -15,7 +15,8 @@ def check_output(output: Path, *inputs: Path | None, suffixes: Sequence[str] = (
 
     suffix = output.suffix.lower()
     if suffixes and suffix not in suffixes:
-        raise TonetrailError(f"Cannot write {output}. End its name in {' or '.join(suffixes)}.")
+        choices = " or ".join(filter(None, [", ".join(suffixes[:-1]), suffixes[-1]]))
+        raise TonetrailError(f"Cannot write {output}. End its name in {choices}.")
     check_writable(output)
     for given in (path for path in inputs if path and path.exists() and output.is_file()):
         is_inside = given.is_dir() and output.resolve().is_relative_to(given.resolve())

@@ -42,7 +42,7 @@ def carrier_warnings(site: Site) -> Iterator[str]:
 def geometry_warnings(site: Site) -> Iterator[str]:
     unplaced = [repr(beacon.name) for beacon in site.beacons if not beacon.position]
     if unplaced:
-        yield f"There is no position for {', '.join(unplaced)}. Measure it, or run `tonetrail survey`."
+        yield f"There is no position for {', '.join(unplaced)}. Measure each, or run `tonetrail survey`."
     placed = {beacon.name: np.array(beacon.position[:2]) for beacon in site.beacons if beacon.position}
     if len(site.beacons) < FEWEST_IN_EARSHOT:
         yield f"A steady fix needs {FEWEST_IN_EARSHOT} beacons; this site has {len(site.beacons)}. Add more."

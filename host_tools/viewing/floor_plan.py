@@ -1,7 +1,6 @@
 """A user's picture of the floor, and where it lies in the site frame."""
 
 import io
-import math
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,8 +8,10 @@ from pathlib import Path
 from PIL import Image, ImageOps
 
 from host_tools.errors import TonetrailError
+from host_tools.recordings.files import existing_file
 
 MAX_PIXELS = 80_000_000  # an A1 drawing at 300 dpi
+LARGEST_M = 10_000  # a campus; more is surely in millimetres
 SHOWN_PIXELS = 3000  # along the longer side; more only slows a phone
 
 
@@ -24,9 +25,11 @@ class FloorPlan:
 
 def read_floor_plan(path: Path, width_m: float, origin_m: tuple[float, float] = (0, 0)) -> FloorPlan:
     """`origin_m` is where the picture's bottom left corner lies; x runs right and y up."""
-    if not (math.isfinite(width_m) and width_m > 0):
-        raise TonetrailError(f"A floor plan cannot be {width_m} m wide. Give --plan-width-m above 0.")
-    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+    if not 0 < width_m <= LARGEST_M:
+        raise TonetrailError(
+            f"A floor plan cannot be {width_m:g} m wide. Give --plan-width-m above 0, and up to {LARGEST_M}."
+        )
+    with existing_file(path, "picture").open() as file, warnings.catch_warnings(action="ignore"):
         try:
             image = Image.open(file, formats=["PNG", "JPEG", "WEBP", "GIF", "BMP", "TIFF"])
             if image.width * image.height > MAX_PIXELS:

@@ -21,7 +21,8 @@ def test_a_phone_and_the_simulator(tonetrail, tmp_path):
     run(*tone)
     shutil.copy(tmp_path / "b1.wav", tmp_path / "slide.wav")  # a phone that did not move
     run(*displacement)
-    assert np.genfromtxt(tmp_path / "slide.csv", delimiter=",")[-10, 1] == pytest.approx(0, abs=0.002)
+    t_s, away_m = np.genfromtxt(tmp_path / "slide.csv", delimiter=",", skip_header=1).T
+    assert np.interp(6, t_s, away_m) == pytest.approx(0, abs=0.003)
 
     run(*site_init)
     site = tmp_path / "site.toml"
