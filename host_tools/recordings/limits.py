@@ -33,5 +33,6 @@ def check_duration(name: str, duration_s: float) -> None:
 def check_size(name: str, size_bytes: int, limit_bytes: int, next_step: str) -> None:
     if size_bytes > limit_bytes:
         raise TonetrailError(
-            f"{name} holds {size_bytes:,} bytes, and the limit is {limit_bytes:,}. {next_step}"
+            f"{name} holds {size_bytes / 1e6:,.3f} MB, and the limit is {limit_bytes / 1e6:,g} MB. "
+            + next_step
         )
