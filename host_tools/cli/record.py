@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from host_tools.cli import options, trial_options
+from host_tools.cli import trial_options
 
 
 def command(
-    site: options.OptionalSiteFile = None,
+    site: trial_options.SiteFile = None,
     output: trial_options.TrialFile = None,
     wrist: trial_options.Wrists = None,
     points: trial_options.Points = None,

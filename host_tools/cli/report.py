@@ -58,9 +58,9 @@ def command(
             f"The recordings ({len(recordings)}) and --truth files ({len(truths)}) do not pair up. "
             "Give one --truth for each recording, in the same order, and `--truth -` for one that has none."
         )
-    for path in filter(None, [*recordings, *truths]):
+    for path in filter(None, [*recordings, *truths]):  # now, not after the first has been tracked
         if not path.exists():
-            raise TonetrailError(f"There is no {path}. Check its name.")
+            raise TonetrailError(f"There is no {path}. Check the path.")
     if figures and figures.exists() and not figures.is_dir():
         raise TonetrailError(f"{figures} is a file. Give --figures a folder.")
     picture = floor_plan(plan, plan_width_m, plan_corner)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from host_tools.cli import floor_options, options, trial_options
+from host_tools.cli import floor_options, trial_options
 from host_tools.cli.console import escaped, progress_display, say
 from host_tools.errors import TonetrailError
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def command(
-    site: options.OptionalSiteFile = None,
+    site: trial_options.SiteFile = None,
     out: Annotated[
         Path | None,
         typer.Option(

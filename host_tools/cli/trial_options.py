@@ -7,7 +7,12 @@ import typer
 
 DEFAULT_HOST = "127.0.0.1"
 DEFAULT_PORT = 8717
+_MAP_PANEL = "The map's server"
 
+SiteFile = Annotated[
+    Path | None,
+    typer.Option("--site", metavar="SITE", help="The site file. A recording for --replay may bring its own."),
+]
 TrialFile = Annotated[
     Path | None,
     typer.Option(
@@ -39,10 +44,22 @@ Host = Annotated[
     typer.Option(
         "--host",
         metavar="ADDRESS",
+        rich_help_panel=_MAP_PANEL,
         help="Where to listen. 0.0.0.0 shows the map to everyone on your network.",
     ),
 ]
 Port = Annotated[
-    int, typer.Option("--port", metavar="PORT", min=0, max=65535, help="The map's port; 0 picks a free one.")
+    int,
+    typer.Option(
+        "--port",
+        metavar="PORT",
+        min=0,
+        max=65535,
+        rich_help_panel=_MAP_PANEL,
+        help="The map's port; 0 picks a free one.",
+    ),
 ]
-Browser = Annotated[bool, typer.Option("--browser/--no-browser", help="Open the map in a browser.")]
+Browser = Annotated[
+    bool,
+    typer.Option("--browser/--no-browser", rich_help_panel=_MAP_PANEL, help="Open the map in a browser."),
+]
