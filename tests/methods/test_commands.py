@@ -32,7 +32,7 @@ def test_relative_prints_both_ends(tonetrail, folder):
     walk = folder("pass-by", 4)
     words = tonetrail("relative", walk).stdout.split()
     figures = [float(words[index - 1]) for index, word in enumerate(words) if word == "+/-"]
-    assert figures == pytest.approx(list(truth_of(walk).values()), abs=0.7)
+    assert (abs(np.subtract(figures, list(truth_of(walk).values()))) < [0.5, 2, 0.5]).all()
 
 
 def test_walkielokie_says_when_it_cannot_tell_left_from_right(tonetrail, folder):

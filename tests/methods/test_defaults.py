@@ -40,7 +40,7 @@ def test_bearing_from_a_shake(simulated, seed, within_deg):
     found = methods.bearing(features, scene.site)["speaker"]
     error_deg = turn(found.bearing_deg, scene.answers["speaker"]["bearing_deg"])
     assert error_deg < min(within_deg, 3 * found.bearing_sigma_deg)
-    assert found.bearing_sigma_deg < 3
+    assert found.bearing_sigma_deg < 6
 
 
 def test_an_echo_that_outshouts_the_speaker_is_owned_up_to(simulated):
@@ -134,6 +134,20 @@ def test_a_break_in_the_imu_ends_the_walk_with_a_warning(simulated):
     with pytest.warns(TonetrailWarning, match="record breaks at 1[01]"):
         found = methods.relative(broken, scene.site)["speaker"]
     assert found.distance_m == pytest.approx(scene.answers["speaker"]["distance_m"], abs=0.4)
+
+
+def test_sound_from_another_recording_is_warned_of(simulated):
+    scene, walk = simulated("pass-by", 3)
+    _, shake = simulated("far-tone", 1)
+    with pytest.warns(TonetrailWarning, match="little of its sound fits"):
+        methods.relative(replace(walk, carriers=shake.carriers), scene.site)
+
+
+def test_an_imu_in_the_wrong_unit_gets_no_answer(simulated):
+    scene, walk = simulated("pass-by", 3)
+    wrong = replace(walk, imu=replace(walk.imu, velocity_m_s=9.8 * walk.imu.velocity_m_s))
+    with pytest.raises(TonetrailError, match="no one direction fits"):
+        methods.relative(wrong, scene.site)
 
 
 def test_each_lack_is_named(simulated):

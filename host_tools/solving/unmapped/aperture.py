@@ -138,7 +138,7 @@ def _scan(iq: np.ndarray, path_rad: np.ndarray) -> _Path | None:
     if power.max() <= (1 + np.sqrt(2 * rarity) + rarity) * np.median(power):
         return None
     direction, offset = np.unravel_index(power.argmax(), power.shape)
-    return _Path(_DIRECTIONS[direction], offsets_hz[offset], path_rad)
+    return _Path(complex(_DIRECTIONS[direction]), float(offsets_hz[offset]), path_rad)
 
 
 def _slow(values: np.ndarray) -> np.ndarray:

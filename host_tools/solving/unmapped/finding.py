@@ -21,16 +21,21 @@ from host_tools.solving.unmapped.search import search
 from host_tools.solving.unmapped.start import SHAKE, WALK, Seeding, at_origin
 
 # More shaking than this adds the gyroscope's drift, and little else.
-_LONGEST_SHAKE_S = 12.0
+_LONGEST_SHAKE_S, _LONGEST_SHAKE_M = 12.0, 2.0
+# The whole course is held in memory, and gone over a dozen times.
+_LONGEST_WALK_S = 180.0
 _FAINT_PASSES = 3
 # Over the best two seconds of motion, a course that is wrong keeps less of the power than this in step.
 _LEAST_IN_STEP, _BEST_WINDOWS = 0.15, 12
 # With this much in step throughout, there is too little power left for a rival.
 _SURE_IN_STEP = 0.5
-# With less than this, a beam is the better bearing. The IMU's uncorrected errors add this much to a beam's.
-_FAINT_IN_STEP, _BEAM_SIGMA_RAD = 0.2, math.radians(1.5)
+# With less than the first, a beam parts the echoes better. With less than the second, the course is no guide
+# for it, and the IMU's uncorrected errors add this much.
+_ECHOING_IN_STEP, _FAINT_IN_STEP, _RECKONED_SIGMA_RAD = 0.4, 0.2, math.radians(1.5)
 # The level part of an x axis that is within 17 degrees of upright.
 _UPRIGHT = 0.3
+# With less, some echoes pass for the direct path: a walk's sigmas grow, and then it is warned of.
+_TRUSTED_IN_STEP, _WORRYING_DOUBT = 0.35, 1.4
 _SHORTEST_WALK_M = 1.0
 # A first leg strays no further than this from a straight line, and a turn begins this far before its end.
 _STRAIGHT_M, _TURN_M = 0.2, 1.2
@@ -63,9 +68,15 @@ def find_bearing(features: Features, site: Site, beacon: Beacon) -> Bearing:
     speaker, (_, across_m2) = course.to_speaker(0)
     sigma_rad = math.sqrt(across_m2) / abs(speaker)
     rival = _rival(fits, course, speaker)
-    is_faint = not fits.are_believable or fits.in_step.mean() < _FAINT_IN_STEP
-    if is_faint and (beam := _beam(fits.reckoned, features.carrier(beacon.frequency_hz).baseband)):
-        course, speaker, sigma_rad = fits.reckoned, beam.towards, math.hypot(beam.sigma_rad, _BEAM_SIGMA_RAD)
+    in_step = fits.in_step.mean() if fits.are_believable else 0.0
+    if in_step < _FAINT_IN_STEP:
+        base, base_sigma_rad = fits.reckoned, _RECKONED_SIGMA_RAD
+    else:
+        base, base_sigma_rad = course, sigma_rad
+    walked = fits.are_believable and np.ptp(course.microphone_m(), axis=0).max() > _LONGEST_SHAKE_M
+    baseband = features.carrier(beacon.frequency_hz).baseband
+    if in_step < _ECHOING_IN_STEP and not walked and (beam := _beam(base, baseband)):
+        course, speaker, sigma_rad = base, beam.towards, math.hypot(beam.sigma_rad, base_sigma_rad)
         rival = _mirrored(course, speaker) or beam.rival
     elif not fits.are_believable:
         raise _no_answer(features, beacon)
@@ -78,7 +89,7 @@ def find_bearing(features: Features, site: Site, beacon: Beacon) -> Bearing:
 
 
 def find_relative(features: Features, site: Site, beacon: Beacon) -> Relative:
-    run = listening.without_shadows(listening.cut(features, beacon.frequency_hz))
+    run = listening.without_shadows(listening.cut(features, beacon.frequency_hz, _LONGEST_WALK_S))
     fits = _fit(site, beacon, run, WALK)
     if not fits.are_believable:
         raise _no_answer(features, beacon)
@@ -87,16 +98,26 @@ def find_relative(features: Features, site: Site, beacon: Beacon) -> Relative:
         refined = refine(refined.course, faint.listen(refined.course, refined.in_step, baseband))
     course = refined.course
     if (end_s := run[-1].start_s + WINDOW_S) < features.end_s - 1:
-        warn(f"The IMU's record breaks at {end_s:.1f} s, so {beacon.name}'s final distance is from then.")
+        is_long = len(run) * WINDOW_S > _LONGEST_WALK_S
+        cause = (
+            f"Only {_LONGEST_WALK_S:g} s of a walk are used, ending" if is_long else "The IMU's record breaks"
+        )
+        warn(f"{cause} at {end_s:.1f} s, so {beacon.name}'s final distance is from then.")
     ahead = _first_direction(np.array([complex(*state.mean[0, :2]) for state in course.states]))
+    doubt = _TRUSTED_IN_STEP / float(np.clip(fits.in_step.mean(), _TRUSTED_IN_STEP / 4, _TRUSTED_IN_STEP))
+    if doubt > _WORRYING_DOUBT:
+        warn(
+            f"{beacon.name}: little of its sound fits the walk, so the answer may be an echo's. "
+            "Hold the device in front of you, with the speaker in sight."
+        )
     (first, first_m2), (last, last_m2) = course.to_speaker(0), course.to_speaker(-1)
     return Relative(
         abs(first),
         _degrees(first / ahead),
         abs(last),
-        math.sqrt(first_m2[0]),
-        math.degrees(math.sqrt(first_m2[1]) / abs(first)),
-        math.sqrt(last_m2[0]),
+        doubt * math.sqrt(first_m2[0]),
+        doubt * math.degrees(math.sqrt(first_m2[1]) / abs(first)),
+        doubt * math.sqrt(last_m2[0]),
         _degrees(rival / ahead) if (rival := _rival(fits, course, first)) else None,
     )
 

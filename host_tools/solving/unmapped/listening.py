@@ -26,8 +26,8 @@ _BEHIND_RAD, _BEHIND_POWER, _WALKING_M_S = 0.7, 0.4, 0.6
 _GLIDING_M_S = 1.0
 
 
-def cut(features: Features, frequency_hz: float, longest_s: float = np.inf) -> list[Window]:
-    """From a little before the first motion, until the IMU's record ends or breaks."""
+def cut(features: Features, frequency_hz: float, longest_s: float) -> list[Window]:
+    """From a little before the first motion, for `longest_s` or until the IMU's record ends or breaks."""
     numbers = range(int(features.end_s / grid.WINDOW_S))
     for felt, group in groupby(
         windows.cut(features, [frequency_hz], numbers), lambda w: w.motion is not None
@@ -35,11 +35,11 @@ def cut(features: Features, frequency_hz: float, longest_s: float = np.inf) -> l
         run: list[Window] = []
         moving = 0
         for window in group if felt else ():
-            moving += not _is_quiet(window)
             run.append(window)
-            if not moving:
-                del run[:-_LEAD_IN]
-            if moving * grid.WINDOW_S >= longest_s:
+            if moving < _LEAST_MOVING:
+                del run[: -_LEAD_IN - _LEAST_MOVING]
+                moving = sum(not _is_quiet(each) for each in run)
+            elif len(run) >= _LEAD_IN + grid.windows_in(longest_s):
                 break
         if moving >= _LEAST_MOVING:
             return _with_sure_rests(run)
