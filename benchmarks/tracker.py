@@ -10,7 +10,7 @@ import tempfile
 import time
 import tracemalloc
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -107,34 +107,21 @@ def beacons() -> None:
         summary(f"room, {count} beacons", (errors(s, wrist.features(s)) for s in scenes("room", count, 6)))
 
 
-def cpu_s(work: Callable[[], object]) -> float:
-    start_s = time.process_time()
-    work()
-    return time.process_time() - start_s
-
-
 def speed() -> None:
     (scene,) = scenes("room", 6, 1)
     packets = list(wrist.packets(scene))
     with tempfile.TemporaryDirectory() as folder:
         write_scene(scene, Path(folder))
-        for method in (None, "live", "swadloon"):
-            call = [
-                sys.executable,
-                "-m",
-                "host_tools.cli.main",
-                "locate",
-                folder,
-                "-o",
-                f"{folder}/track.csv",
-            ]
+        call = [sys.executable, "-m", "host_tools.cli.main", "locate", folder, "-o", f"{folder}/track.csv"]
+        for method in ("default", "live", "swadloon"):
             start_s = time.perf_counter()
-            subprocess.run(call + (["--method", method] if method else []), capture_output=True, check=False)
-            whole_s = time.perf_counter() - start_s
-            solving_s = cpu_s(lambda method=method: errors(scene, decode(packets), method))  # type: ignore[misc]
+            subprocess.run([*call, "--method", method], capture_output=True, check=True)
+            whole_s, start_s = time.perf_counter() - start_s, time.perf_counter()
+            locate(decode(packets), scene.site, method)
+            solving_s = time.perf_counter() - start_s
             print(
-                f"{method or 'default':10} times real time: {scene.duration_s / whole_s:.1f} from audio, as a "
-                f"process; {scene.duration_s / solving_s:.1f} from packets"
+                f"{method:10} times real time: {scene.duration_s / whole_s:.1f} from audio, as a process; "
+                f"{scene.duration_s / solving_s:.1f} from packets"
             )
 
 

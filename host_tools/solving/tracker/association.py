@@ -112,8 +112,10 @@ class Hearing:
         code = parent + len(draws) * (float(_NONE + 1) ** np.arange(len(choices)) @ choices)
         _, first, same = np.unique(code, return_index=True, return_inverse=True)
         log_weight = self._log_weight[parent[first]] + np.log(np.bincount(same, likelihood))
-        parts = (part.reshape(-1, count).T[first] for part in (choices, residual, variance))
-        return Children(parent[first], *parts, log_weight=log_weight)
+        choices, residual, variance = (
+            part.reshape(-1, count).T[first] for part in (choices, residual, variance)
+        )
+        return Children(parent[first], choices, residual, variance, log_weight)
 
     def corrected(self, children: Children) -> Bank:
         bank = self._bank.take(children.parent)

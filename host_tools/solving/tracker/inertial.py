@@ -1,4 +1,4 @@
-"""Carries each hypothesis through a window on the IMU alone, and predicts what each beacon will sound like."""
+"""Carries each hypothesis through a window on the IMU alone, and predicts each beacon's sound."""
 
 from dataclasses import dataclass, replace
 

@@ -82,11 +82,10 @@ def _complete_s(held: Features) -> float:
 
 
 def _since(held: Features, start_s: float) -> Features:
+    span = start_s, np.inf
     carriers = tuple(
-        Carrier(
-            c.frequency_hz, *(table.between(start_s, np.inf) for table in (c.phase, c.baseband, c.pulses))
-        )
+        Carrier(c.frequency_hz, c.phase.between(*span), c.baseband.between(*span), c.pulses.between(*span))
         for c in held.carriers
     )
-    swings, gaps = held.swings.between(start_s, np.inf), held.gaps.rows(held.gaps.end_s >= start_s)
-    return Features(carriers, held.imu.between(start_s, np.inf), swings=swings, gaps=gaps)
+    swings, gaps = held.swings.between(*span), held.gaps.rows(held.gaps.end_s >= start_s)
+    return Features(carriers, held.imu.between(*span), swings=swings, gaps=gaps)

@@ -1,4 +1,4 @@
-"""The causal tracker: searches when there is motion, follows what it finds, and searches again if it is lost."""
+"""The causal tracker: searches when there is motion, follows what it finds, and starts again if lost."""
 
 from collections import deque
 from dataclasses import replace
@@ -32,7 +32,7 @@ class Navigator:
         self._recent: deque[Window] = deque(maxlen=_LOOK_BACK + _REST_MEMORY)
         self._learnt: Bank | None = None
         self._tried_onsets_s: deque[float] = deque(maxlen=2)
-        self._wait = self._failures = 0
+        self._wait = self._pause = self._failures = self._calm = 0
         self._failure = reasons.SEARCHING
         self.pursuit: Pursuit | None = None
 
@@ -61,10 +61,13 @@ class Navigator:
             self.pursuit = None
             return None
         self._recent.append(window)
+        self._calm = (self._calm + 1) * (window.activity < CALM)
+        if self._calm > _REST_MEMORY and self.pursuit and not (self.pursuit.confirmed or self.has_fix):
+            self.pursuit = None  # a search is dear, and learns nothing until the next motion
         if self.pursuit:
             step = self.pursuit.feed(window)
             if self.pursuit.confirmed and self.pursuit.support >= pursuit.SURE:
-                self._failures, self._learnt = 0, self.pursuit.bank
+                self._failures, self._pause, self._learnt = 0, 0, self.pursuit.bank
             if not self.pursuit.lost:
                 return step
             self._give_up(self.pursuit)
@@ -75,11 +78,9 @@ class Navigator:
         self.pursuit = None
         self._failure = reasons.POOR_GEOMETRY if failed.vague else reasons.NO_FIT
         self._failures += 1
-        self._wait = (
-            min(_LONGEST_WAIT, 8 << min(self._failures - 2 * len(SEEDS), 8))
-            if self._failures > 2 * len(SEEDS)
-            else 0
-        )
+        if self._failures > 2 * len(SEEDS):
+            self._pause = min(_LONGEST_WAIT, max(_MID_STRIDE, 2 * self._pause))
+        self._wait = self._pause
 
     def _search(self) -> Step | None:
         recent = list(self._recent)
@@ -102,7 +103,7 @@ class Navigator:
         return step
 
     def _start(self, recent: list[Window]) -> int | None:
-        """Where in `recent` to seed: where motion began if that is still in reach, otherwise a little back."""
+        """Where in `recent` to seed: where motion began if that is in reach, otherwise a little back."""
         if recent[-1].activity < CALM:
             return None
         active = np.array([window.activity >= CALM for window in recent])

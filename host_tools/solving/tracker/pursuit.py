@@ -27,7 +27,7 @@ SLACK_M, SLACK_RAD = 0.03, 0.005
 FADING = 0.025
 
 # Levels of `Pursuit.support`. Wrong tracks reach about 0.35, and true ones 0.6 to 1.2.
-SURE, PLAUSIBLE, HOPELESS = 0.62, 0.46, 0.32
+SURE, PLAUSIBLE, TENABLE, HOPELESS = 0.62, 0.46, 0.39, 0.32
 # Ages, in windows of full evidence.
 YOUNGEST_SURE, YOUNGEST_HOPELESS, OLDEST_UNSURE = 12, 18, 120
 # Hypotheses within the first RMS distance agree; beyond the second they give no fix; beyond the
@@ -37,6 +37,7 @@ GATHERED_M, VAGUE_M, SCATTERED_M = 0.3, 1.5, 3.0
 # A track that goes wrong takes seconds to lose its support, and meanwhile strays by metres. Support
 # under this part of its usual level is the early sign.
 _USUAL_DIP, _USUAL_WINDOWS, _DOUBT_M = 0.8, 50, 3.0
+# About ten seconds of walking, which nearly always holds a turn.
 _FLEETING_AGE = 60
 # The least angle between two beacons that the sound can tell.
 _BEARING_RAD = 0.005
@@ -120,7 +121,7 @@ class Pursuit:
     @property
     def believable(self) -> bool:
         if self.confirmed:
-            return (self.support >= HOPELESS + 0.07 or self.age < YOUNGEST_SURE) and self.scatter_m < VAGUE_M
+            return (self.support >= TENABLE or self.age < YOUNGEST_SURE) and self.scatter_m < VAGUE_M
         return self.support >= PLAUSIBLE and self.age >= YOUNGEST_SURE and self.scatter_m < VAGUE_M
 
     def feed(self, window: Window) -> Step:
@@ -155,11 +156,11 @@ class Pursuit:
         if self.confirmed:
             faded = np.r_[:3, HEADING, best.model.blocks["clock"]]
             slack[faded] += self._fading * window.activity * best.variance[0, faded]
-        doubt = min(1.0, max(0.0, (SURE - self.support) / (SURE - HOPELESS))) ** 2
-        if not self.confirmed:
-            doubt = 1.0
-        elif self.age < YOUNGEST_SURE:
-            doubt = 0.0
+            doubt = float(np.interp(self.support, [HOPELESS, SURE], [1, 0])) ** 2 * (
+                self.age >= YOUNGEST_SURE
+            )
+        else:
+            doubt = 1
         slack[:2] += SLACK_M**2 * doubt * window.activity
         slack[HEADING] += SLACK_RAD**2 * doubt * window.activity
         return slack

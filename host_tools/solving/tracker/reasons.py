@@ -40,8 +40,8 @@ def unplaced(site: Site) -> str | None:
 
 def too_few_heard(site: Site, heard: np.ndarray) -> str:
     return (
-        f"Too few beacons heard: {heard.sum()} of {len(heard)}, with nothing from {_names(site, ~heard)}. Check "
-        "that they play and that the microphone is uncovered; `tonetrail scan` lists the tones in a recording."
+        f"Too few beacons heard: {heard.sum()} of {len(heard)}, with nothing from {_names(site, ~heard)}. "
+        "Check that they play and the microphone is uncovered; `tonetrail scan` lists a recording's tones."
     )
 
 
@@ -55,8 +55,9 @@ def disagreeing(site: Site, explained: np.ndarray, offered: np.ndarray) -> str |
     if not suspect.any():
         return None
     return (
-        f"The sound of {_names(site, suspect)} disagrees with the position in the site file. Measure it again, "
-        "or remove it and run `tonetrail survey`. A blocked beacon, or another tone near its own, looks the same."
+        f"The sound of {_names(site, suspect)} disagrees with the position in the site file. Measure it "
+        "again, or remove it and run `tonetrail survey`. A blocked beacon, or another tone near its own, "
+        "looks the same."
     )
 
 

@@ -19,7 +19,6 @@ from host_tools.solving.tracker.state import (
 )
 from host_tools.solving.tracker.windows import CALM, Window
 
-
 # A seed answers for the places from which the beacons' directions differ by about this.
 ANGLE_SIGMA_RAD = 0.22
 # A standing adult's elbow.

@@ -127,8 +127,8 @@ def _batch(
     vertical = np.isfinite(_first_in(features.swings.t_s, early_s))
     for k, start_s in enumerate(nodes_s[:, 0].tolist()):
         yield Window(
-            start_s, numbers.step, motions[k], iq[k], power[k], from_pll[k], heard[k], doppler_m_s[k], pulse_s[k],
-            bool(broken[:, k].any()), bool(vertical[k]),
+            start_s, numbers.step, motions[k], iq[k], power[k], from_pll[k], heard[k], doppler_m_s[k],
+            pulse_s[k], bool(broken[:, k].any()), bool(vertical[k]),
         )  # fmt: skip
 
 
