@@ -17,13 +17,15 @@ from tempfile import TemporaryDirectory
 PROJECT = Path(__file__).resolve().parents[2]
 PACKAGES = ("beacon_fw", "boards", "host_tools", "receiver_fw")
 PATIENCE_S = 600
+# With the last, each command would compile every library again.
+NOT_PASSED_ON = ("PYTHONPATH", "VIRTUAL_ENV", "PYTHONDONTWRITEBYTECODE")
 
 
 class Environment:
     def __init__(self, folder):
         self.folder = folder
         self.scripts = folder / "venv" / ("Scripts" if os.name == "nt" else "bin")
-        own = {name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "VIRTUAL_ENV")}
+        own = {name: value for name, value in os.environ.items() if name not in NOT_PASSED_ON}
         own |= {"TONETRAIL_CONFIG": str(folder / "config"), "TONETRAIL_CACHE": str(folder / "cache")}
         self.options = {"cwd": folder, "env": own, "encoding": "utf-8", "errors": "replace"}
         subprocess.run([sys.executable, "-m", "venv", folder / "venv"], check=True)
