@@ -1,10 +1,10 @@
 """Prints what was found of each speaker, as text or JSON."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
+from host_tools.cli.console import escaped, print_json
 from host_tools.errors import warn
 from host_tools.solving.unmapped.answers import Bearing, Relative
 
@@ -20,7 +20,7 @@ def print_answers(answers: Mapping[str, Bearing | Relative], in_json: bool) -> N
     for name, answer in answers.items():
         _warn_of_doubt(name, answer)
     if in_json:
-        print(json.dumps({name: as_json(answer) for name, answer in answers.items()}, indent=1))
+        print_json({name: as_json(answer) for name, answer in answers.items()})
         return
     width = max(map(len, answers))
     for name, answer in answers.items():
@@ -29,7 +29,7 @@ def print_answers(answers: Mapping[str, Bearing | Relative], in_json: bool) -> N
             first = _figure(answer.distance_m, answer.distance_sigma_m, 2, "m")
             last = _figure(answer.final_distance_m, answer.final_distance_sigma_m, 2, "m")
             words = f"at the start {first} at {words}; at the end {last}"
-        print(f"{name:{width}}  {words}")
+        print(escaped(f"{name:{width}}  {words}"))
 
 
 def _warn_of_doubt(name: str, answer: Bearing | Relative) -> None:

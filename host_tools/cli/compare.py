@@ -1,13 +1,13 @@
 """`tonetrail compare`."""
 
-import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from host_tools.cli import method_options, options
-from host_tools.cli.console import progress_display, say
+from host_tools.cli.console import escaped, print_json, progress_display, say
+from host_tools.cli.outputs import PICTURE_OR_PAGE, check_output
 from host_tools.errors import TonetrailError
 
 if TYPE_CHECKING:
@@ -48,9 +48,8 @@ def command(
     """
     from host_tools.solving.methods import METHODS
     from host_tools.viewing.comparison import plots
-    from host_tools.viewing.figures import printable
 
-    plots.check_destination(output)
+    check_output(output, suffixes=PICTURE_OR_PAGE)
     settings = method_options.method_settings(
         [*METHODS["locate"]], stride_m, height_difference_m, start, bias
     )
@@ -61,14 +60,14 @@ def command(
         progress("Drawing", 0)
         plots.write(comparison, output)
     if as_json:
-        print(json.dumps(comparison.as_json(), indent=1))
+        print_json(comparison.as_json())
     else:
-        table = [[printable(cell) for cell in row] for row in comparison.table()]
+        table = [[escaped(cell) for cell in row] for row in comparison.table()]
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         for row in table:
             print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
         for method, reason in comparison.reasons.items():
-            print(f"{method}: no answer. {printable(reason)}")
+            print(f"{method}: no answer. {escaped(reason)}")
     say(f"Wrote {output}.")
 
 

@@ -6,6 +6,7 @@ import typer
 
 from host_tools.cli import method_options, options
 from host_tools.cli.console import progress_display, say
+from host_tools.cli.outputs import check_output
 from host_tools.errors import TonetrailError, warn
 
 _LINK_PANEL = "For audio files: the link to imitate"
@@ -49,6 +50,7 @@ def command(
     from host_tools.solving.methods import check_method, locate
 
     method = check_method(method)
+    check_output(output, recording, site, bias)
     settings = method_options.method_settings([method], stride_m, height_difference_m, start, bias)
     if mtu is not None and not 23 <= mtu <= 517:
         raise TonetrailError(f"--mtu {mtu} is not one that Bluetooth allows. Give 23 to 517.")

@@ -1,6 +1,5 @@
 """`tonetrail scan`."""
 
-import json
 import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from host_tools.cli import options
-from host_tools.cli.console import progress_display, say
+from host_tools.cli.console import print_json, progress_display, say
 from host_tools.errors import TonetrailError
 
 if TYPE_CHECKING:
@@ -43,7 +42,7 @@ def command(
     beacons, others = ([tone for tone in tones if (tone.kind == "beacon") == ours] for ours in (True, False))
     if as_json:
         groups = {"beacons": beacons, "other_tones": others}
-        print(json.dumps({name: [vars(tone) for tone in group] for name, group in groups.items()}, indent=1))
+        print_json({name: [vars(tone) for tone in group] for name, group in groups.items()})
     else:
         for tone in tones:
             near = f", near the default carrier {tone.default_carrier_hz}" if tone.default_carrier_hz else ""

@@ -9,13 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from host_tools.errors import TonetrailError
 from host_tools.recordings.atomic import write_text
 from host_tools.viewing import figures, plan_plot
 from host_tools.viewing.comparison.tables import Answers, Comparison, Tracks
 from host_tools.viewing.report import markup
 
-_SUFFIXES = (*figures.PICTURE_SUFFIXES, ".html")
 _COLUMNS = 3
 _MARKERS = "os"
 _AHEAD = {
@@ -23,14 +21,6 @@ _AHEAD = {
     "relative": "the first walking direction",
     "neighbours": "the player's x axis at the start",
 }
-
-
-def check_destination(path: Path) -> None:
-    """Before the work, not after it."""
-    if path.suffix.lower() not in _SUFFIXES:
-        raise TonetrailError(f"Cannot draw into {path}. End its name in {', '.join(_SUFFIXES)}.")
-    if not path.parent.is_dir():
-        raise TonetrailError(f"Cannot write {path}: there is no folder {path.parent}. Create it first.")
 
 
 def write(comparison: Comparison, path: Path) -> None:
