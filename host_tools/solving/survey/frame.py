@@ -1,4 +1,4 @@
-"""Puts a layout into the site's frame. Gravity gives the vertical, which leaves a shift and a turn about it."""
+"""Puts a layout into the site's frame. Gravity gives the vertical; a shift and a turn are left."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -64,8 +64,8 @@ def put_in_frame(
         words = f"The site file fixes where {first} is, but no direction. So {axes}"
         if not anchors:
             words = (
-                f"The origin is on the floor under {first}; {axes} "
-                f"The floor is taken to be {ELBOW_M} m below the wearer's elbow, so all heights may be 0.1 m off."
+                f"The origin is on the floor under {first}; {axes} The floor is taken to be {ELBOW_M} m "
+                "below the wearer's elbow, so all heights may be 0.1 m off."
             )
     places_m = places_m @ turn.T
     turns = np.kron(np.eye(len(beacons)), turn)
@@ -120,8 +120,9 @@ def _agreeing(
         return known
     if fits(known, mirror=-1):
         raise TonetrailError(
-            "The positions in the site file are a mirror image of what the walk shows. Seen from above, +y must be "
-            "to the left of +x. Swap x and y, or check that each beacon plays the frequency that the file gives it."
+            "The positions in the site file are a mirror image of what the walk shows. Seen from above, +y "
+            "must be to the left of +x. Swap x and y, or check that each beacon plays the frequency that "
+            "the file gives it."
         )
     for size in range(len(known) - 1, len(known) // 2, -1):
         groups = [list(group) for group in combinations(known, size) if fits(list(group))]
@@ -134,8 +135,9 @@ def _agreeing(
     raise TonetrailError(
         f"The positions in the site file contradict the walk. From {quoted([beacons[one]])} to "
         f"{quoted([beacons[other]])} it is {by_file_m[one, other]:.2f} m, rising "
-        f"{stated_m[other, 2] - stated_m[one, 2]:.2f} m, in the file; by the walk it is {by_walk_m[one, other]:.2f} m, "
-        f"rising {places_m[other, 2] - places_m[one, 2]:.2f} m. Measure them again in metres, or remove them."
+        f"{stated_m[other, 2] - stated_m[one, 2]:.2f} m, in the file; by the walk it is "
+        f"{by_walk_m[one, other]:.2f} m, rising {places_m[other, 2] - places_m[one, 2]:.2f} m. Measure them "
+        "again in metres, or remove them."
     )
 
 

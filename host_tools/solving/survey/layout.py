@@ -146,8 +146,8 @@ def _why_not(failed: list[Check]) -> str:
         )
     check = max(failed, key=lambda each: each.fixed_share * each.agreement)
     return (
-        f"The survey failed its own check. On the part of the walk kept out of the fit ({check.start_s:.0f} s to "
-        f"{check.end_s:.0f} s) the tracker had a fix for {check.fixed_share:.0%} of the motion, with agreement "
-        f"{check.agreement:.2f}; it needs {_LEAST_FIXED:.0%} and {pursuit.SURE}. {ADVICE} "
-        "End among the beacons, and move none of them meanwhile."
+        f"The survey failed its own check. On the part of the walk kept out of the fit ({check.start_s:.0f} "
+        f"s to {check.end_s:.0f} s) the tracker had a fix for {check.fixed_share:.0%} of the motion, with "
+        f"agreement {check.agreement:.2f}; it needs {_LEAST_FIXED:.0%} and {pursuit.SURE}. {ADVICE} End "
+        "among the beacons, and move none of them meanwhile."
     )

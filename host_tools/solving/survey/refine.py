@@ -15,8 +15,9 @@ from host_tools.solving.tracker.pursuit import Pursuit
 from host_tools.solving.tracker.state import HEADING, POSITION, Bank, Model, diagonal
 from host_tools.solving.tracker.windows import Window
 
-# Each pass starts from the one before, turned round, and doubts its beacons by this much.
-_DOUBT_M = 0.25
+# Each pass starts from the one before, turned round. The first doubts its beacons by more than the rest:
+# doubt lets a beacon slide home, but also lets it follow an echo.
+_FIRST_DOUBT_M, _LATER_DOUBT_M = 0.25, 0.15
 # What is reported of a direction that the sound says nothing about.
 _UNKNOWN_M = 3.0
 _HEADING_DOUBT_RAD = 0.03
@@ -84,12 +85,12 @@ def track(walk: Walk, site: Site, numbers: range) -> Tracked:
 def refine(walk: Walk, site: Site, numbers: range, footholds: dict[int, Bank], passes: int) -> Fit | None:
     """None if the sound bears out no track.
 
-    Each pass counts a few cycles differently, so all but the first are averaged, and their spread is added
-    to the covariance.
+    Each pass counts a few cycles differently, and now and then one follows an echo. So all but the one
+    furthest from the others are averaged, and their spread is added to the covariance.
     """
     fit, found_m = None, []
     for turn in range(passes):
-        sweep = _Sweep(walk, site)
+        sweep = _Sweep(walk, site, _LATER_DOUBT_M if turn else _FIRST_DOUBT_M)
         states = sweep.run(numbers[:: 1 if turn % 2 else -1], footholds)
         if (first := next(states, None)) is None:
             break
@@ -98,19 +99,21 @@ def refine(walk: Walk, site: Site, numbers: range, footholds: dict[int, Bank], p
         found_m.append(fit.places_m.ravel())
     if fit is None or len(found_m) < 3:
         return fit
-    site = placed(site, np.mean(found_m[1:], axis=0).reshape(-1, 3))
-    return replace(fit, site=site, covariance_m2=fit.covariance_m2 + np.cov(found_m[1:], rowvar=False))
+    strayed_m = np.linalg.norm(found_m - np.median(found_m, axis=0), axis=1)
+    kept_m = np.delete(found_m, strayed_m.argmax(), axis=0)
+    site = placed(site, kept_m.mean(0).reshape(-1, 3))
+    return replace(fit, site=site, covariance_m2=fit.covariance_m2 + np.cov(kept_m, rowvar=False))
 
 
 class _Sweep:
-    """One pass. Where the track breaks, it takes up the next foothold and keeps what it knew of the beacons."""
+    """One pass. Where the track breaks it takes up the next foothold, and remembers the beacons."""
 
-    def __init__(self, walk: Walk, site: Site) -> None:
-        self._walk = walk
+    def __init__(self, walk: Walk, site: Site, doubt_m: float) -> None:
+        self._walk, self._doubt_m = walk, doubt_m
         self._model = Model(site, fine=True, free_beacons=True)
         self._block = self._model.blocks["beacon"]
         self._offsets_m = np.zeros(3 * self._model.count)
-        self._covariance_m2 = _DOUBT_M**2 * np.eye(3 * self._model.count)
+        self._covariance_m2 = self._doubt_m**2 * np.eye(3 * self._model.count)
         self._tally = np.zeros((2, self._model.count))
         self._clocks_m_s: list[np.ndarray] = []
         self._levels_m: list[float] = []
@@ -147,7 +150,7 @@ class _Sweep:
         clocks_m_s, level_m = np.median(self._clocks_m_s, axis=0), float(np.median(self._levels_m))
         # The starting places came from the same sound, so what they seemed to tell is taken out again.
         variances_m2, axes = np.linalg.eigh(self._covariance_m2)
-        told = np.maximum(1 / variances_m2 - _DOUBT_M**-2, _UNKNOWN_M**-2)
+        told = np.maximum(1 / variances_m2 - self._doubt_m**-2, _UNKNOWN_M**-2)
         agreement = self._tally[0] / (self._tally[1] + 0.01)
         return Fit(site, axes / told @ axes.T, clocks_m_s, level_m, agreement, path)
 
@@ -156,7 +159,7 @@ class _Sweep:
         bank["beacon"][:] = self._offsets_m
         bank.covariance[0, self._block, self._block] = self._covariance_m2
         variance = diagonal(bank.covariance)
-        variance[:, POSITION] += _DOUBT_M**2
+        variance[:, POSITION] += self._doubt_m**2
         variance[:, HEADING] += _HEADING_DOUBT_RAD**2
-        variance[:, self._model.indices("level", "pulse")] += _DOUBT_M**2
+        variance[:, self._model.indices("level", "pulse")] += self._doubt_m**2
         return bank

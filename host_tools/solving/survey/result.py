@@ -18,6 +18,8 @@ from host_tools.solving.tracker import pursuit
 _SIGMA_SCALE, _LEAST_SIGMA_M = 1.2, 0.02
 # A position less sure than the first gets a warning; one less sure than the second is not written.
 _WEAK_M, _USELESS_M = 0.2, 0.6
+# Behind the wearer's body for most of the check, a beacon that is well placed still agrees a little more.
+_ODD_AGREEMENT = 0.22
 
 
 @dataclass(frozen=True)
@@ -56,8 +58,9 @@ def survey(features: Features, site: Site, progress: Progress = silent) -> Surve
     for number in framed.at_odds:
         x, y, z = framed.places_m[number]
         warn(
-            f"The walk puts {quoted([beacons[number]])} at [{x:.2f}, {y:.2f}, {z:.2f}], {framed.off_m[number]:.2f} m "
-            "from its position in the site file, which is kept. Remove that position and survey again to replace it."
+            f"The walk puts {quoted([beacons[number]])} at [{x:.2f}, {y:.2f}, {z:.2f}], "
+            f"{framed.off_m[number]:.2f} m from its position in the site file, which is kept. Remove that "
+            "position and survey again to replace it."
         )
     _warn_of_doubts(site, walk, layout.check, found)
     surveyed = tuple(beacon if beacon.position else found.get(beacon.name, beacon) for beacon in site.beacons)
@@ -70,7 +73,15 @@ def survey(features: Features, site: Site, progress: Progress = silent) -> Surve
 def _usable(site: Site, layout: Layout) -> tuple[list[Beacon], np.ndarray, np.ndarray]:
     """The beacons that were placed well enough, with their places and covariance."""
     fit = layout.fit
-    whole_m2 = _SIGMA_SCALE**2 * fit.covariance_m2 + _LEAST_SIGMA_M**2 / 3 * np.eye(len(fit.covariance_m2))
+    # A PLL follows echoes for seconds on end, which about doubles the error that the filter expects.
+    from_pll = float(np.mean([window.from_pll & window.heard for window in fit.path.windows]))
+    if from_pll > 0.5:
+        warn(
+            "The link was too narrow for the beacons' baseband, so the positions are several times less "
+            "sure. Record closer to the computer, or with a Bluetooth adapter that allows a larger MTU."
+        )
+    scale = _SIGMA_SCALE * (1 + from_pll)
+    whole_m2 = scale**2 * fit.covariance_m2 + _LEAST_SIGMA_M**2 / 3 * np.eye(len(fit.covariance_m2))
     kept = np.flatnonzero(layout.trusted & (fit.agreement >= pursuit.PLAUSIBLE))
     while len(kept) >= LEAST_BEACONS:
         rows = (3 * kept[:, None] + np.arange(3)).ravel()
@@ -81,7 +92,8 @@ def _usable(site: Site, layout: Layout) -> tuple[list[Beacon], np.ndarray, np.nd
             return [by_name[fit.site.beacons[k].name] for k in kept], places_m, covariance_m2
         kept = np.delete(kept, sigmas_m.argmax())
     raise TonetrailError(
-        f"The walk was not enough: it places fewer than {LEAST_BEACONS} beacons within {_USELESS_M} m. {ADVICE}"
+        f"The walk was not enough: it places fewer than {LEAST_BEACONS} beacons within {_USELESS_M} m. "
+        f"{ADVICE}"
     )
 
 
@@ -94,14 +106,15 @@ def _warn_of_doubts(site: Site, walk: Walk, check: Check, found: dict[str, Beaco
         )
     if missed := [beacon for beacon in heard if beacon.name not in found]:
         warn(
-            f"The walk was not enough to place {quoted(missed)}: no one place fits the sound. Walk again, passing "
-            "close by and in plain view from several sides, and survey with the new file to keep the others."
+            f"The walk was not enough to place {quoted(missed)}: no one place fits the sound. Walk again, "
+            "passing close by and in plain view from several sides, and survey with the new file to keep "
+            "the others."
         )
     new = [found[beacon.name] for beacon in site.beacons if beacon.name in found and not beacon.position]
     if weak := [beacon for beacon in new if (beacon.position_sigma_m or 0) > _WEAK_M]:
         warn(f"The walk was not enough to place {quoted(weak)} within {_WEAK_M} m. {ADVICE}")
-    if odd := [beacon for beacon in new if check.by_beacon.get(beacon.name, 1) < pursuit.HOPELESS]:
+    if odd := [beacon for beacon in new if check.by_beacon.get(beacon.name, 1) < _ODD_AGREEMENT]:
         warn(
-            f"In the part of the walk kept out of the fit, the sound of {quoted(odd)} disagreed with the position "
-            "found. It may have been moved or hidden; check it with a tape, or survey again."
+            f"In the part of the walk kept out of the fit, the sound of {quoted(odd)} disagreed with the "
+            "position found. It may have been moved or hidden; check it with a tape, or survey again."
         )

@@ -1,4 +1,4 @@
-"""Second thoughts. A fit only ever improves a place, so with its path each beacon is looked for everywhere."""
+"""A fit only ever nudges a place. So with the fit's path, each beacon is looked for again everywhere."""
 
 from dataclasses import dataclass, replace
 from functools import partial

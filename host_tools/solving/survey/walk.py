@@ -1,7 +1,8 @@
-"""Chooses what to use of a recording: the part to fit, the part to check by, and the stretches to start from."""
+"""Divides a recording: the part to fit, the part to check by, and the stretches to start from."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -23,7 +24,7 @@ _LONGEST_S = 600.0
 _KEPT_OUT = 0.2
 # A beacon must be heard for this long, in motion.
 _LEAST_HEARD_S = 3.0
-# The IMU's path holds its shape over the first of these lengths, if it had a rest; the second is for when not.
+# After a rest the IMU's path holds its shape for the first of these lengths. The others are for when not.
 _STRETCHES_S = (45.0, 18.0, 18.0, 18.0)
 _SHORTEST_STRETCH_S = 6.0
 # A stretch takes in this much of the rest on either side, which shows the gyroscope's bias.
@@ -56,7 +57,7 @@ class Walk:
         worth = self.activity[: self.fitted.stop].copy()
         worth[: self.fitted.start] = np.nan
         holes = np.r_[-1, np.flatnonzero(np.isnan(worth)), len(worth)]
-        runs = [range(before + 1, after) for before, after in zip(holes, holes[1:]) if after > before + 1]
+        runs = [range(before + 1, after) for before, after in pairwise(holes) if after > before + 1]
         tried = []
         for length_s in _STRETCHES_S:
             parts = [_busiest(worth, run, grid.windows_in(length_s)) for run in runs]
