@@ -8,7 +8,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import tracemalloc
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
@@ -107,15 +106,19 @@ def beacons() -> None:
         summary(f"room, {count} beacons", (errors(s, wrist.features(s)) for s in scenes("room", count, 6)))
 
 
+def run_locate(folder: str, method: str = "default") -> None:
+    call = [sys.executable, "-m", "host_tools.cli.main", "locate", folder, "--method", method]
+    subprocess.run([*call, "-o", f"{folder}/track.csv"], capture_output=True, check=True)
+
+
 def speed() -> None:
     (scene,) = scenes("room", 6, 1)
     packets = list(wrist.packets(scene))
     with tempfile.TemporaryDirectory() as folder:
         write_scene(scene, Path(folder))
-        call = [sys.executable, "-m", "host_tools.cli.main", "locate", folder, "-o", f"{folder}/track.csv"]
         for method in ("default", "live", "swadloon"):
             start_s = time.perf_counter()
-            subprocess.run([*call, "--method", method], capture_output=True, check=True)
+            run_locate(folder, method)
             whole_s, start_s = time.perf_counter() - start_s, time.perf_counter()
             locate(decode(packets), scene.site, method)
             solving_s = time.perf_counter() - start_s
@@ -126,16 +129,24 @@ def speed() -> None:
 
 
 def hour() -> None:
+    """A whole process, from audio, with a tenth of the length as its baseline."""
+    if sys.platform != "linux":
+        sys.exit("This part reads a process's peak memory as Linux reports it. Run it there.")
+    import resource
+
     for minutes in (6, 60):
         scene = make_scene("room", FIRST_SEED, seconds=60.0 * minutes)
-        packets = list(wrist.packets(scene))
-        tracemalloc.start()
-        start_s = time.process_time()
-        found = errors(scene, decode(packets))
-        spent_s, peak_bytes = time.process_time() - start_s, tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        summary(f"{minutes} min", [found])
-        print(f"  {spent_s:.0f} s of CPU, with tracing; {peak_bytes / 1e6:.0f} MB allocated at the peak")
+        with tempfile.TemporaryDirectory() as folder:
+            write_scene(scene, Path(folder))
+            before = resource.getrusage(resource.RUSAGE_CHILDREN)
+            run_locate(folder)
+            after = resource.getrusage(resource.RUSAGE_CHILDREN)
+            rows = np.loadtxt(f"{folder}/track.csv", delimiter=",", skiprows=1, usecols=range(5))
+        track = Track(rows[:, 0], rows[:, 1:4], rows[:, 4])
+        path = scene.truth()
+        summary(f"{minutes} min", [errors_against(track, Truth(path.t_s, path.position_m))])
+        cpu_s = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+        print(f"  {cpu_s:.0f} s of CPU; {after.ru_maxrss / 1e3:.0f} MB at the peak", flush=True)
 
 
 def main() -> None:
