@@ -13,7 +13,9 @@ from host_tools.simulation.families import make_scene
 from host_tools.simulation.folder import write_scene
 from host_tools.solving.survey import walk
 from host_tools.solving.survey.frame import misfit_m
-from host_tools.solving.survey.result import survey
+from host_tools.solving.survey.layout import Layout
+from host_tools.solving.survey.refine import Fit, placed
+from host_tools.solving.survey.result import _usable, survey
 
 
 @pytest.fixture(scope="module")
@@ -132,3 +134,11 @@ def test_the_field_set_is_surveyed_within_the_target(tonetrail, fieldset, tmp_pa
         np.array([truth[b["name"]] for b in beacons]),
     )
     assert misfit_m(found_m, true_m).mean() < 0.25
+
+
+def test_a_beacon_that_agrees_far_less_than_the_rest_is_not_placed(scene, true_m):
+    # As in a long hall, where a far beacon settles on its mirror image in the line of the walk.
+    agreement = np.array([0.5, 1.14, 1.35, 1.38, 1.28])
+    fit = Fit(placed(scene.site, true_m), 0.05**2 * np.eye(15), np.zeros(5), 1.15, agreement, 0.0, None)
+    beacons, _, _ = _usable(scene.site, Layout(fit, np.ones(5, bool), None))
+    assert [beacon.name for beacon in beacons] == ["b2", "b3", "b4", "b5"]

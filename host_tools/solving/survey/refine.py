@@ -47,6 +47,8 @@ class Fit:
     """The usual height of the wearer's elbow."""
     agreement: np.ndarray
     """For each beacon, `Pursuit.support` over the whole path."""
+    from_pll: float
+    """The share of the sound that came as phase alone, for want of baseband."""
     path: Path
 
     @property
@@ -88,7 +90,7 @@ def refine(walk: Walk, site: Site, numbers: range, footholds: dict[int, Bank], p
     Each pass counts a few cycles differently, and now and then one follows an echo. So all but the one
     furthest from the others are averaged, and their spread is added to the covariance.
     """
-    fit, found_m = None, []
+    fit, found_m, agreements = None, [], []
     for turn in range(passes):
         sweep = _Sweep(walk, site, _LATER_DOUBT_M if turn else _FIRST_DOUBT_M)
         states = sweep.run(numbers[:: 1 if turn % 2 else -1], footholds)
@@ -97,12 +99,14 @@ def refine(walk: Walk, site: Site, numbers: range, footholds: dict[int, Bank], p
         fit = sweep.result(Path.through(chain([first], states)))
         site, footholds = fit.site, sweep.footholds
         found_m.append(fit.places_m.ravel())
+        agreements.append(fit.agreement)
     if fit is None or len(found_m) < 3:
         return fit
     strayed_m = np.linalg.norm(found_m - np.median(found_m, axis=0), axis=1)
     kept_m = np.delete(found_m, strayed_m.argmax(), axis=0)
     site = placed(site, kept_m.mean(0).reshape(-1, 3))
-    return replace(fit, site=site, covariance_m2=fit.covariance_m2 + np.cov(kept_m, rowvar=False))
+    covariance_m2 = fit.covariance_m2 + np.cov(kept_m, rowvar=False)
+    return replace(fit, site=site, covariance_m2=covariance_m2, agreement=np.median(agreements, axis=0))
 
 
 class _Sweep:
@@ -152,7 +156,8 @@ class _Sweep:
         variances_m2, axes = np.linalg.eigh(self._covariance_m2)
         told = np.maximum(1 / variances_m2 - self._doubt_m**-2, _UNKNOWN_M**-2)
         agreement = self._tally[0] / (self._tally[1] + 0.01)
-        return Fit(site, axes / told @ axes.T, clocks_m_s, level_m, agreement, path)
+        from_pll = float(np.mean([window.from_pll & window.heard for window in path.windows]))
+        return Fit(site, axes / told @ axes.T, clocks_m_s, level_m, agreement, from_pll, path)
 
     def _reopened(self, foothold: Bank) -> Bank:
         bank = smoother.reopened(foothold.under(Model(self._model.site, fine=True))).under(self._model)

@@ -20,6 +20,8 @@ _SIGMA_SCALE, _LEAST_SIGMA_M = 1.2, 0.02
 _WEAK_M, _USELESS_M = 0.2, 0.6
 # Behind the wearer's body for most of the check, a beacon that is well placed still agrees a little more.
 _ODD_AGREEMENT = 0.22
+# Over the whole walk, a beacon put at its own mirror image agrees less than this share as well as the rest.
+_AGREEING_SHARE = 0.6
 
 
 @dataclass(frozen=True)
@@ -74,15 +76,15 @@ def _usable(site: Site, layout: Layout) -> tuple[list[Beacon], np.ndarray, np.nd
     """The beacons that were placed well enough, with their places and covariance."""
     fit = layout.fit
     # A PLL follows echoes for seconds on end, which about doubles the error that the filter expects.
-    from_pll = float(np.mean([window.from_pll & window.heard for window in fit.path.windows]))
-    if from_pll > 0.5:
+    if fit.from_pll > 0.5:
         warn(
             "The link was too narrow for the beacons' baseband, so the positions are several times less "
             "sure. Record closer to the computer, or with a Bluetooth adapter that allows a larger MTU."
         )
-    scale = _SIGMA_SCALE * (1 + from_pll)
+    scale = _SIGMA_SCALE * (1 + fit.from_pll)
     whole_m2 = scale**2 * fit.covariance_m2 + _LEAST_SIGMA_M**2 / 3 * np.eye(len(fit.covariance_m2))
-    kept = np.flatnonzero(layout.trusted & (fit.agreement >= pursuit.PLAUSIBLE))
+    least = max(pursuit.PLAUSIBLE, _AGREEING_SHARE * float(np.median(fit.agreement)))
+    kept = np.flatnonzero(layout.trusted & (fit.agreement >= least))
     while len(kept) >= LEAST_BEACONS:
         rows = (3 * kept[:, None] + np.arange(3)).ravel()
         places_m, covariance_m2 = fit.places_m[kept], whole_m2[np.ix_(rows, rows)]
