@@ -15,7 +15,7 @@ from host_tools.errors import TonetrailError, warn
 from host_tools.features import Features
 from host_tools.progress import Progress, silent
 from host_tools.site import Site
-from host_tools.solving.tracker import grid, pursuit, reasons, windows
+from host_tools.solving.tracker import grid, pursuit, reasons, stays, windows
 from host_tools.solving.tracker.navigator import Navigator
 from host_tools.solving.tracker.pursuit import Pursuit, Step
 from host_tools.solving.tracker.state import Bank
@@ -63,7 +63,7 @@ def smooth(features: Features, site: Site, progress: Progress = silent) -> Track
             continue
         source = windows.cut(features, navigator.frequencies_hz, range(number, -1, -1))
         runner = Pursuit(reopened(bank), bank.model, np.random.default_rng(1))
-        for best, window in smoothed(runner, source):
+        for best, window in stays.refined(smoothed(runner, source), features):
             parts.append(pursuit.rows(best, window, pursuit.scatter_m(best)))
             reached = round(window.start_s / grid.WINDOW_S) - 1
             why_not.pop(reached, None)
@@ -77,7 +77,7 @@ def smooth(features: Features, site: Site, progress: Progress = silent) -> Track
 
 
 def explain(track: Track, why_not: list[str]) -> None:
-    """Given the reason for each window with no fix, raises or warns with the commonest that tells anything."""
+    """Given the reason for each window with no fix, raises or warns with the commonest telling one."""
     telling = Counter(reason for reason in why_not if reason not in (reasons.SEARCHING, reasons.NO_IMU))
     if reasons.SEARCHING in why_not:
         del telling[reasons.NO_MOTION]
