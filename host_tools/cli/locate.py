@@ -10,6 +10,7 @@ from host_tools.cli.outputs import check_output
 from host_tools.errors import TonetrailError, warn
 
 _LINK_PANEL = "For audio files: the link to imitate"
+_LEAST_BYTES_PER_S = 300  # half of what a wrist ever slows to
 
 
 def command(
@@ -54,8 +55,11 @@ def command(
     settings = method_options.method_settings([method], stride_m, height_difference_m, start, bias)
     if mtu is not None and not 23 <= mtu <= 517:
         raise TonetrailError(f"--mtu {mtu} is not one that Bluetooth allows. Give 23 to 517.")
-    if link_bytes_per_s is not None and link_bytes_per_s <= 0:
-        raise TonetrailError("--link-bytes-per-s must be positive. Give 1000 for a poor link, or 4800.")
+    if link_bytes_per_s is not None and link_bytes_per_s < _LEAST_BYTES_PER_S:
+        raise TonetrailError(
+            f"No stream fits in under {_LEAST_BYTES_PER_S} bytes a second. "
+            "Give --link-bytes-per-s 1000 for a poor link, or 4800."
+        )
     link = {
         name: value for name, value in {"mtu": mtu, "link_bytes_per_s": link_bytes_per_s}.items() if value
     }

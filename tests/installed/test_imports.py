@@ -72,7 +72,7 @@ def test_the_host_needs_nothing_that_one_system_lacks():
         ("beacon_fw", r"host_tools|receiver_fw|tests"),
         ("receiver_fw", r"host_tools|tests"),
         ("host_tools", r"tests|benchmarks"),
-        ("host_tools/solving", r"host_tools\.(cli|devices|simulation|viewing)"),
+        ("host_tools/solving", r"host_tools\.(cli|devices|recordings|simulation|viewing)"),
         *(
             (f"host_tools/{name}", r"host_tools\.cli")
             for name in ("devices", "recordings", "simulation", "viewing")
@@ -81,3 +81,9 @@ def test_the_host_needs_nothing_that_one_system_lacks():
 )
 def test_imports_run_one_way(folder, forbidden):
     assert [name for name in imported_in(folder) if re.match(forbidden, name)] == []
+
+
+def test_signal_stages_import_no_hardware():
+    stages = [tree for path, tree in trees("receiver_fw").items() if path.parent.name == "receiver_fw"]
+    names = {name for tree in stages for name in imports(ast.walk(tree))}
+    assert [name for name in names if re.match(r"machine|bluetooth|esp32|receiver_fw\.wrist", name)] == []
