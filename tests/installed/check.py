@@ -52,7 +52,7 @@ def check_files(environment):
 
 def check_commands(environment, name):
     environment.run("tonetrail", "demo", "--out", name)
-    assert "<svg" in (environment.folder / name / "report.html").read_text(encoding="utf-8")
+    assert "image/svg+xml" in (environment.folder / name / "report.html").read_text(encoding="utf-8")
     environment.run("tonetrail", "locate", name, "--site", f"{name}/site.toml", "-o", f"{name}.csv")
     assert len((environment.folder / f"{name}.csv").read_bytes().splitlines()) > 200
     for role in ("beacon", "receiver"):

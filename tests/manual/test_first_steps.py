@@ -34,7 +34,7 @@ def test_a_phone_and_the_simulator(tonetrail, tmp_path):
     run(*locate)
     assert len((tmp_path / "track.csv").read_text().splitlines()) > 100
     run(*report)
-    assert "<svg" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "image/svg+xml" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "Steps: " in run(*gait)
     assert "horizontal error" in run(*report_with_truth)
 
