@@ -13,6 +13,8 @@ from host_tools.solving.tracker.windows import CALM, Window
 
 # Seeds for the first search, and for each one after a failure.
 SEEDS = (500, 800, 1200)
+# A site wider than a room of this RMS radius gets more, up to twice as many.
+_ROOM_EXTENT_M = 5.0
 # A search may start this far back, to start from rest; in mid-stride it needs this much to find "up".
 _LOOK_BACK, _MID_STRIDE = grid.windows_in(6), grid.windows_in(2)
 _REST_MEMORY = grid.windows_in(3)
@@ -93,9 +95,9 @@ class Navigator:
         start = seeds.template(coarse, recent[:first], recent[first:])
         if self._learnt and not wary:
             seeds.recall(start, self._learnt.take([self._learnt.best]))
-        bank = seeds.scatter(
-            start, SEEDS[min(self._failures, len(SEEDS) - 1)], heard, self._random, wary=wary
-        )
+        count = SEEDS[min(self._failures, len(SEEDS) - 1)] * np.clip(coarse.extent_m / _ROOM_EXTENT_M, 1, 2)
+        power = heard * np.mean([window.power for window in recent[-_MID_STRIDE:]], axis=0)
+        bank = seeds.scatter(start, int(count), power, self._random, wary=wary)
         self.pursuit = Pursuit(bank, fine, self._random)
         self._tried_onsets_s.append(recent[first].start_s)
         for window in recent[first:]:

@@ -44,7 +44,7 @@ _BEARING_RAD = 0.005
 # A search that hears nothing does not age, but drifts away.
 _ADRIFT_M = 200.0
 # Errors that outlast a window make the filter surer than it should be by about this.
-_SIGMA_SCALE = 1.3
+_SIGMA_SCALE = 1.5
 _TAPE_SIGMA_M = 0.02
 
 

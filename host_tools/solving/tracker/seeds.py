@@ -23,8 +23,11 @@ from host_tools.solving.tracker.windows import CALM, Window
 ANGLE_SIGMA_RAD = 0.22
 # A standing adult's elbow.
 _LEVEL_M, _LEVEL_SIGMA_M = 1.15, 0.15
-# Seeds outside the beacons' bounds: their share, how far out they go, and their handicap.
-_OUTSIDE_SHARE, _OUTSIDE_M, _OUTSIDE_LOG_WEIGHT = 0.3, 9.0, -2.0
+# Outside the beacons' bounds, seeds thin out over the first distance, end at the second, and start behind.
+_THINNING_M, _OUTSIDE_M, _OUTSIDE_LOG_WEIGHT = 5.0, 12.0, -2.0
+# Seeds get no denser within this of a beacon.
+_NEAR_M = 3.0
+_CANDIDATES = 20
 _MOVING_SIGMA_M_S = (1.0, 1.0, 0.4)
 _MOVING_TILT_SIGMA_RAD = 0.06
 # Two strides, over which a walker's acceleration averages out.
@@ -64,17 +67,15 @@ def recall(start: Bank, learnt: Bank) -> None:
         diagonal(start.covariance)[:, start.model.blocks[name]] = variance
 
 
-def scatter(start: Bank, count: int, heard: np.ndarray, random: np.random.Generator, *, wary: bool) -> Bank:
-    """Copies of `start` round the beacons that are heard. A wary bank doubts the usual height and clocks."""
+def scatter(start: Bank, count: int, power: np.ndarray, random: np.random.Generator, *, wary: bool) -> Bank:
+    """Copies of `start` round the beacons with any `power`. A wary bank doubts levels, height and clocks."""
     model = start.model
     bank = start.take(np.zeros(count, int))
-    beacons_m = model.beacons_m[heard]
-    spots = even_points(count, random)
-    low, high = beacons_m[:, :2].min(0), beacons_m[:, :2].max(0)
-    margin_m = np.where(np.arange(count) < _OUTSIDE_SHARE * count, _OUTSIDE_M, 0.3)[:, None]
-    bank.mean[:, :2] = low - margin_m + spots[:, :2] * (high - low + 2 * margin_m)
-    bank.log_weight[:] = np.where(margin_m[:, 0] == _OUTSIDE_M, _OUTSIDE_LOG_WEIGHT, 0)
-    bank.attitude[:] = rotations.about_vertical(2 * np.pi * spots[:, 2]) @ bank.attitude
+    beacons_m = model.beacons_m[power > 0]
+    loudest = None if wary else int(power[power > 0].argmax())
+    bank.mean[:, :2], heading_rad, outside = _places(beacons_m[:, :2], loudest, count, random)
+    bank.log_weight[:] = _OUTSIDE_LOG_WEIGHT * outside
+    bank.attitude[:] = rotations.about_vertical(heading_rad) @ bank.attitude
 
     # Beacons at a room's heights suggest that z is 0 at the floor.
     beacon_height_m = float(np.median(beacons_m[:, 2]))
@@ -100,10 +101,24 @@ def set_level(bank: Bank, level_m: float = _LEVEL_M, sigma_m: float = _LEVEL_SIG
     bank.covariance[:, both[:, None], both] = sigma_m**2 + np.diag([0.1**2, 0])
 
 
-def even_points(count: int, random: np.random.Generator) -> np.ndarray:
-    """An additive recurrence that fills the unit cube evenly at any length."""
-    steps = 1.2207440846 ** -np.arange(1.0, 4.0)
-    return (random.random(3) + np.arange(count)[:, None] * steps) % 1
+def _places(
+    beacons_m: np.ndarray, loudest: int | None, count: int, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Places, headings, and whether each is outside the beacons' bounds. Dense where seeds are small."""
+    low, high = beacons_m.min(0), beacons_m.max(0)
+    # An additive recurrence fills the unit cube evenly at any length; its last axis thins it.
+    steps = 1.1673039783 ** -np.arange(1.0, 5.0)
+    spots = (random.random(4) + np.arange(_CANDIDATES * count)[:, None] * steps) % 1
+    place_m = low - _OUTSIDE_M + spots[:, :2] * (high - low + 2 * _OUTSIDE_M)
+    outside_m = np.linalg.norm(place_m - place_m.clip(low, high), axis=1)
+    range_m2 = ((place_m[:, None] - beacons_m) ** 2).sum(2) + _NEAR_M**2
+    density = (
+        np.mean(1 / range_m2, axis=1) * np.where(outside_m > 0, 0.5, 1) * np.exp(-outside_m / _THINNING_M)
+    )
+    if loudest is not None:
+        density *= 0.2 + np.minimum(1, 2 * range_m2.min(1) / range_m2[:, loudest])
+    kept = np.argsort(spots[:, 3] / density)[:count]
+    return place_m[kept], 2 * np.pi * spots[kept, 2], outside_m[kept] > _NEAR_M / 4
 
 
 def _up(windows: Sequence[Window], rate_bias_rad_s: np.ndarray) -> np.ndarray:

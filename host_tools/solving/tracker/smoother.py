@@ -25,6 +25,8 @@ from host_tools.track import Track
 _FOOTHOLD_SPACING = grid.windows_in(5)
 # A second pass hears the same sound again, so it keeps only a part of the first one's certainty.
 _REUSE_INFLATION = 25.0
+# The forward pass has already forgotten a part of its own.
+_FADED_INFLATION = 9.0
 _LOOSEST_MOTION = 0.3  # m, m/s and rad
 # Memory stays bounded: this many windows are smoothed at a time, with this many more to settle them.
 _STRETCH, _SETTLING = grid.windows_in(40), grid.windows_in(15)
@@ -62,7 +64,7 @@ def smooth(features: Features, site: Site, progress: Progress = silent) -> Track
         if number >= reached:
             continue
         source = windows.cut(features, navigator.frequencies_hz, range(number, -1, -1))
-        runner = Pursuit(reopened(bank), bank.model, np.random.default_rng(1))
+        runner = Pursuit(reopened(bank, _FADED_INFLATION), bank.model, np.random.default_rng(1))
         for best, window in stays.refined(smoothed(runner, source), features):
             parts.append(pursuit.rows(best, window, pursuit.scatter_m(best)))
             reached = round(window.start_s / grid.WINDOW_S) - 1
@@ -100,9 +102,9 @@ def _keep_foothold(footholds: dict[int, Bank], number: int, navigator: Navigator
     footholds[number] = bank.take([bank.best]).under(navigator.pursuit.fine)
 
 
-def reopened(best: Bank) -> Bank:
+def reopened(best: Bank, inflation: float = _REUSE_INFLATION) -> Bank:
     """One hypothesis, made unsure enough to hear the same sound again, but no more so than at the outset."""
-    model, covariance = best.model, best.covariance * _REUSE_INFLATION
+    model, covariance = best.model, best.covariance * inflation
     limit = np.where(model.prior_variance > 0, model.prior_variance, _LOOSEST_MOTION**2)
     shrink = np.sqrt(np.minimum(1, np.maximum(limit, best.variance[0]) / np.diag(covariance[0])))
     return replace(best, covariance=covariance * np.outer(shrink, shrink))
