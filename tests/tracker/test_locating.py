@@ -167,11 +167,11 @@ def test_a_misplaced_beacon_is_named_and_outvoted(room):
     room.check(track, 0.15)
 
 
-def test_a_mirrored_site_gives_no_confident_track(room):
+def test_a_mirrored_site_is_named_and_gives_no_track(room):
     site = moved(
         room.site, {b.name: (b.position[1], b.position[0], b.position[2]) for b in room.site.beacons}
     )
-    with pytest.raises(TonetrailError, match="fits no track"):
+    with pytest.raises(TonetrailError, match="mirror image"):
         locate(room.features, site)
 
 
@@ -194,13 +194,20 @@ def test_with_no_fix_the_cause_is_given(room, method):
     )
 
 
-def test_beacons_in_one_spot_are_called_poor_geometry():
-    scene = make_scene("hall-shake", 1)
-    spots = {b.name: (15 + 0.1 * k, 3.0, 1.6) for k, b in enumerate(scene.site.beacons)}
-    speakers = tuple(replace(speaker, position_m=np.array(spots[speaker.name])) for speaker in scene.speakers)
-    scene = replace(scene, site=moved(scene.site, spots), speakers=speakers, echoes=False, shadows=False)
+def test_beacons_in_one_spot_are_called_poor_geometry(room):
+    site = moved(room.site, {b.name: (5 + 0.1 * k, 3.0, 1.6) for k, b in enumerate(room.site.beacons)})
     with pytest.raises(TonetrailError, match="Poor geometry"):
-        locate(wrist.features(scene), scene.site)
+        locate(room.features, site)
+    assert LiveTracker(site).reason.startswith("Poor geometry")
+
+
+def test_shuffled_beacons_give_no_track(room):
+    beacons = room.site.beacons
+    site = moved(
+        room.site, {b.name: beacons[k].position for b, k in zip(beacons, (4, 0, 5, 2, 1, 3), strict=True)}
+    )
+    with pytest.raises(TonetrailError, match="fits no track"):
+        locate(room.features, site)
 
 
 def test_an_independent_renderer_is_tracked_from_the_command_line(tonetrail, fieldset, tmp_path):

@@ -18,7 +18,7 @@ _KEPT_S = 2 * motion.LONGEST_BRIDGE_S
 
 class LiveTracker:
     def __init__(self, site: Site) -> None:
-        self._unplaced = reasons.unplaced(site)
+        self._unusable = reasons.unusable(site)
         self._navigator = Navigator(site)
         self._held = Features()
         self._next: int | None = None
@@ -26,11 +26,11 @@ class LiveTracker:
     @property
     def reason(self) -> str | None:
         """Why there is no fix, and what to do; None while there is one."""
-        return self._unplaced or self._navigator.reason
+        return self._unusable or self._navigator.reason
 
     def update(self, new: Features) -> Track:
         """Takes what was decoded since the last call, and returns the rows that it completes."""
-        if self._unplaced:
+        if self._unusable:
             return Track()
         held = Features.join([self._held, new])
         parts = []
@@ -45,7 +45,7 @@ class LiveTracker:
 
 def follow(features: Features, site: Site, progress: Progress = silent) -> Track:
     """What a `LiveTracker` would have shown. Raises, saying why, if there is no fix at all."""
-    if problem := reasons.unplaced(site):
+    if problem := reasons.unusable(site):
         raise TonetrailError(problem)
     navigator, count = Navigator(site), int(features.end_s / grid.WINDOW_S)
     parts, why_not = [], []

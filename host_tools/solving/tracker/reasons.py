@@ -20,22 +20,33 @@ POOR_GEOMETRY = (
 )
 NO_FIT = (
     "The sound fits no track. Check each beacon's position and frequency in the site file "
-    "(two swapped, or x and y mirrored, are common), or find them with `tonetrail survey`."
+    "(two are often swapped), or find them with `tonetrail survey`."
+)
+MIRRORED = (
+    "The sound fits the mirror image of the site file. Seen from above, y must be a quarter turn "
+    "counter-clockwise from x. Swap x and y for every beacon, or negate one of them."
 )
 
+_LEAST_SPAN_M = 1.0
 # A beacon is suspect when it agrees less than this part as well as the others, over at least this
 # sum of squared shares: about five seconds in plain view.
 _SUSPECT_AGREEMENT, _ENOUGH_OFFERED = 0.45, 6.0
 
 
-def unplaced(site: Site) -> str | None:
-    placed = sum(beacon.position is not None for beacon in site.beacons)
-    if placed >= LEAST_BEACONS:
-        return None
-    return (
-        f"The site file gives a position for {placed} of its beacons; tracking needs {LEAST_BEACONS}, and "
-        "does best with four or more. Measure them, or find them with `tonetrail survey`."
-    )
+def unusable(site: Site) -> str | None:
+    """What rules out any fix in this site, if anything does."""
+    placed = [beacon.position[:2] for beacon in site.beacons if beacon.position]
+    if len(placed) < LEAST_BEACONS:
+        return (
+            f"The site file gives a position for {len(placed)} of its beacons; tracking needs "
+            f"{LEAST_BEACONS}, and does best with four or more. Measure them, or run `tonetrail survey`."
+        )
+    if np.ptp(placed, axis=0).max() < _LEAST_SPAN_M:
+        return (
+            f"Poor geometry: seen from above, all the beacons are within {_LEAST_SPAN_M:g} m of each other. "
+            "Spread them round the area, and give their positions in metres."
+        )
+    return None
 
 
 def too_few_heard(site: Site, heard: np.ndarray) -> str:

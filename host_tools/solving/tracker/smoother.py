@@ -15,7 +15,7 @@ from host_tools.errors import TonetrailError, warn
 from host_tools.features import Features
 from host_tools.progress import Progress, silent
 from host_tools.site import Site
-from host_tools.solving.tracker import grid, pursuit, reasons, stays, windows
+from host_tools.solving.tracker import grid, mirror, pursuit, reasons, stays, windows
 from host_tools.solving.tracker.navigator import Navigator
 from host_tools.solving.tracker.pursuit import Pursuit, Step
 from host_tools.solving.tracker.state import Bank
@@ -37,7 +37,7 @@ _NOTABLE_S = 2.0
 
 def smooth(features: Features, site: Site, progress: Progress = silent) -> Track:
     """Raises, saying why, if there is no fix at all; warns of stretches with none."""
-    if problem := reasons.unplaced(site):
+    if problem := reasons.unusable(site):
         raise TonetrailError(problem)
     navigator = Navigator(site)
     count = int(features.end_s / grid.WINDOW_S)
@@ -71,6 +71,8 @@ def smooth(features: Features, site: Site, progress: Progress = silent) -> Track
             why_not.pop(reached, None)
             progress("Smoothing", 1 - reached / count)
         tally += runner.tally
+    if mirror.fits_better(features, site, tally):
+        raise TonetrailError(reasons.MIRRORED)
     track = Track.join(parts).rows(slice(None, None, -1))
     explain(track, list(why_not.values()))
     if suspicion := reasons.disagreeing(navigator.site, *tally):
