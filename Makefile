@@ -79,7 +79,6 @@ bench: test-tools ## Print accuracy, speed and the wrist's cost
 	$(BIN)/python -m benchmarks.live
 	$(BIN)/python -m benchmarks.startup
 	$(BIN)/python -m benchmarks.wrist
-	$(BIN)/python -m benchmarks.live
 
 bench-device: .venv/installed ## Time the receiver on a flashed wrist that is plugged in
 	$(call takes,PORT)
