@@ -53,7 +53,7 @@ class Phase(Table):
 
 @dataclass(frozen=True)
 class Baseband(Table):
-    """One beacon's band at `BASEBAND_RATE_HZ`. The sound is `Re(iq exp(2πj frequency_hz t))`, full scale 1."""
+    """One beacon's band at `BASEBAND_RATE_HZ`. The sound is `Re(iq exp(2πj f t))`, full scale 1."""
 
     iq: np.ndarray = _column(np.complex64)
 

@@ -11,7 +11,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
 
-OUTSIDE_DATA = Path(os.environ.get("TONETRAIL_TEST_DATA", Path(__file__).parents[1] / "test-data"))
+OUTSIDE_DATA = Path(os.environ.get("TONETRAIL_TEST_DATA", Path(__file__).parents[2] / "shared"))
 
 
 def _outside(name):

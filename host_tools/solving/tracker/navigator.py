@@ -96,7 +96,7 @@ class Navigator:
         if self._learnt and not wary:
             seeds.recall(start, self._learnt.take([self._learnt.best]))
         count = SEEDS[min(self._failures, len(SEEDS) - 1)] * np.clip(coarse.extent_m / _ROOM_EXTENT_M, 1, 2)
-        power = heard * np.mean([window.power for window in recent[-_MID_STRIDE:]], axis=0)
+        power = heard * np.mean([window.power for window in recent], axis=0)
         bank = seeds.scatter(start, int(count), power, self._random, wary=wary)
         self.pursuit = Pursuit(bank, fine, self._random)
         self._tried_onsets_s.append(recent[first].start_s)
@@ -115,4 +115,6 @@ class Navigator:
         return len(recent) - _MID_STRIDE if len(recent) >= _MID_STRIDE else None
 
     def _in_earshot(self) -> np.ndarray:
-        return np.mean([window.heard for window in self._recent][-_MID_STRIDE:], axis=0) > _EARSHOT_SHARE
+        # A window whose sound was lost on the link says nothing of who plays.
+        received = [window for window in self._recent if window.power.any()] or self._recent
+        return np.mean([window.heard for window in received][-_MID_STRIDE:], axis=0) > _EARSHOT_SHARE

@@ -141,7 +141,8 @@ class Pursuit:
         best = children.parent[0]
         if window.evidence and self.age >= YOUNGEST_SURE:
             self._watchdog.note_peaks(hearing.rate_m_s[best, :, 0], hearing.share[best, :, 0])
-        self.age += window.evidence
+        # A well supported track also proves itself by bridging the windows that a poor link spoilt.
+        self.age += window.activity if self.support >= PLAUSIBLE else window.evidence
         self.tally += window.evidence * np.array([hearing.explained[best], hearing.offered[best]])
         self._offered += association.forgetting(window) * (hearing.offered[best] - self._offered)
         self.support = float((corrected.weight @ corrected.support).sum() / (self._offered.sum() + 0.01))
