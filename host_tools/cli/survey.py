@@ -62,7 +62,7 @@ def _summary(result: "Survey") -> str:
     verdict = (
         f"Check passed. Of {result.moving_s:.0f} s of motion, the part from {check.start_s:.0f} s to "
         f"{check.end_s:.0f} s was first kept out of the fit. The tracker had a fix for "
-        f"{check.fixed_share:.0%} of it, with agreement {check.agreement:.2f} (a true layout gives 0.6 to "
-        "1.2)."
+        f"{check.fixed_share:.0%} of it, with agreement {check.agreement:.2f} (about 1 for a true "
+        "layout)."
     )
     return "\n".join([*lines, "", result.frame, verdict])
