@@ -18,6 +18,8 @@ SLIP = 0.1
 _DOUBTFUL_CYCLES = 0.3
 # A peak supports a hypothesis if it lies within about this of the prediction; in phase, this much more.
 _SUPPORT_M_S, _SUPPORT_BONUS = 0.06, 0.5
+# A PLL is often on an echo, so even the right track explains only this part as much of it.
+_PLL_DUE = 0.75
 # Support is an average over about this many active windows.
 _SUPPORT_WINDOWS = 16
 
@@ -75,7 +77,7 @@ class Hearing:
 
         near = np.exp(-0.5 * (self.rate_m_s / _SUPPORT_M_S) ** 2)
         self.explained = (share**2 * near * (1 + _SUPPORT_BONUS * np.cos(2 * np.pi * found.cycles))).sum(2)
-        self.offered = (share**2).sum(2)
+        self.offered = (share**2).sum(2) * np.where(window.from_pll, _PLL_DUE, 1)
         """What `explained` would be if every peak were as predicted, without the bonus."""
 
         jacobian = prediction.jacobian.reshape(len(bank), -1, model.size)
