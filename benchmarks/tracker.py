@@ -28,7 +28,7 @@ from host_tools.solving.methods import locate
 from host_tools.track import Track
 from host_tools.viewing.report.accuracy import Errors, Truth, errors_against
 
-# Tuning used seeds under 100.
+# Seeds under 100 are for tuning.
 FIRST_SEED = 101
 # Family, beacons and number of scenes.
 KINDS = (

@@ -56,7 +56,7 @@ def error_m(track, truth, start_s, end_s, late_s=0):
     return np.percentile(np.hypot(*(track.position_m[rows, :2].T - true_m)), 90)
 
 
-# MTU 23 carries no baseband, and without it the tracker does not find the wrist again among echoes.
+# MTU 23 carries no baseband, and among echoes the stretches between these faults are too short for a fix.
 @pytest.mark.filterwarnings("ignore::host_tools.errors.TonetrailWarning")
 @pytest.mark.parametrize(
     ("runtime", "mtu", "imu_part", "echoes", "within_m"),
