@@ -71,7 +71,7 @@ class Walk:
 def choose(features: Features, site: Site) -> Walk:
     """Raises if the recording cannot be enough."""
     frequencies_hz = [beacon.frequency_hz for beacon in site.beacons]
-    everything = range(int(features.end_s / grid.WINDOW_S))
+    everything = range(grid.windows_before(features.end_s))
     activity, audible = np.full(len(everything), np.nan), np.zeros((len(everything), len(site.beacons)))
     for number, window in enumerate(windows.cut(features, frequencies_hz, everything)):
         if window.motion is not None:

@@ -22,3 +22,8 @@ SLOPE_WEIGHTS = np.append(TAPER * _FROM_MIDDLE_S / (TAPER @ _FROM_MIDDLE_S**2), 
 
 def windows_in(seconds: float) -> int:
     return round(seconds / WINDOW_S)
+
+
+def windows_before(t_s: float) -> int:
+    """How many windows have ended by then, which is also the number of the one that holds it."""
+    return int(t_s / WINDOW_S)

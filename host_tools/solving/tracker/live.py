@@ -6,7 +6,7 @@ from host_tools.errors import TonetrailError
 from host_tools.features import Carrier, Features
 from host_tools.progress import Progress, silent
 from host_tools.site import Site
-from host_tools.solving.tracker import grid, motion, pursuit, reasons, smoother, windows
+from host_tools.solving.tracker import grid, motion, pursuit, reasons, windows
 from host_tools.solving.tracker.navigator import Navigator
 from host_tools.track import Track
 
@@ -35,8 +35,8 @@ class LiveTracker:
         held = Features.join([self._held, new])
         parts = []
         if len(held.imu):
-            first = int(held.imu.t_s[0] / grid.WINDOW_S) if self._next is None else self._next
-            self._next = max(first, int(_complete_s(held) / grid.WINDOW_S))
+            first = grid.windows_before(held.imu.t_s[0]) if self._next is None else self._next
+            self._next = max(first, grid.windows_before(_complete_s(held)))
             source = windows.cut(held, self._navigator.frequencies_hz, range(first, self._next))
             parts = [_rows(self._navigator, window) for window in source]
         self._held = _since(held, held.end_s - _PATIENCE_S - _KEPT_S)
@@ -47,7 +47,7 @@ def follow(features: Features, site: Site, progress: Progress = silent) -> Track
     """What a `LiveTracker` would have shown. Raises, saying why, if there is no fix at all."""
     if problem := reasons.unusable(site):
         raise TonetrailError(problem)
-    navigator, count = Navigator(site), int(features.end_s / grid.WINDOW_S)
+    navigator, count = Navigator(site), grid.windows_before(features.end_s)
     parts, why_not = [], []
     for number, window in enumerate(windows.cut(features, navigator.frequencies_hz, range(count))):
         progress("Tracking", number / count)
@@ -55,7 +55,7 @@ def follow(features: Features, site: Site, progress: Progress = silent) -> Track
         if reason := navigator.reason:
             why_not.append(reason)
     track = Track.join(parts)
-    smoother.explain(track, why_not)
+    reasons.explain(track, why_not)
     return track
 
 

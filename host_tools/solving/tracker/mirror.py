@@ -25,7 +25,7 @@ def fits_better(features: Features, site: Site, tally: np.ndarray) -> bool:
     beacons = (replace(b, position=(-b.position[0], *b.position[1:])) for b in site.beacons if b.position)
     navigator = Navigator(replace(site, beacons=tuple(beacons)))
     tried = None
-    for window in windows.cut(features, navigator.frequencies_hz, range(int(features.end_s / grid.WINDOW_S))):
+    for window in windows.cut(features, navigator.frequencies_hz, range(grid.windows_before(features.end_s))):
         navigator.feed(window)
         if tried and (tried.lost or tried.age >= _ENOUGH_AGE):
             break

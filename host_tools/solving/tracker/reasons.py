@@ -1,10 +1,14 @@
 """Puts into words why there is no fix, and which beacon is not where the site file says."""
 
+from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
 
+from host_tools.errors import TonetrailError, warn
 from host_tools.site import Site
+from host_tools.solving.tracker import grid
+from host_tools.track import Track
 
 LEAST_BEACONS = 2
 
@@ -28,6 +32,8 @@ MIRRORED = (
 )
 
 _LEAST_SPAN_M = 1.0
+# Shorter stretches with no fix are not worth a warning.
+_NOTABLE_S = 2.0
 # A beacon is suspect when it agrees less than this part as well as the others, over at least this
 # sum of squared shares: about five seconds in plain view.
 _SUSPECT_AGREEMENT, _ENOUGH_OFFERED = 0.45, 6.0
@@ -47,6 +53,21 @@ def unusable(site: Site) -> str | None:
             "Spread them round the area, and give their positions in metres."
         )
     return None
+
+
+def explain(track: Track, why_not: list[str]) -> None:
+    """Given the reason for each window with no fix, raises or warns with the commonest telling one."""
+    telling = Counter(reason for reason in why_not if reason not in (SEARCHING, NO_IMU))
+    if SEARCHING in why_not:
+        del telling[NO_MOTION]
+    fallback = TOO_LITTLE_MOTION if SEARCHING in why_not else NO_IMU
+    reason = telling.most_common(1)[0][0] if telling else fallback
+    if not len(track):
+        raise TonetrailError(f"No fix. {reason}")
+    if (missing_s := len(why_not) * grid.WINDOW_S) >= _NOTABLE_S:
+        if not telling:
+            reason = "The stream had gaps, or the tracker was still searching."
+        warn(f"No fix for {missing_s:.0f} s in all. {reason}")
 
 
 def too_few_heard(site: Site, heard: np.ndarray) -> str:

@@ -5,7 +5,6 @@ wherever that pass was sure, which carries the fix to before it was found and li
 near the truth. Rauch-Tung-Striebel smoothing of the backward pass gives the result.
 """
 
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
@@ -31,8 +30,6 @@ _LOOSEST_MOTION = 0.3  # m, m/s and rad
 # Memory stays bounded: this many windows are smoothed at a time, with this many more to settle them.
 _STRETCH, _SETTLING = grid.windows_in(40), grid.windows_in(15)
 _PRUNING = 32
-# Shorter stretches with no fix are not worth a warning.
-_NOTABLE_S = 2.0
 
 
 def smooth(features: Features, site: Site, progress: Progress = silent) -> Track:
@@ -40,7 +37,7 @@ def smooth(features: Features, site: Site, progress: Progress = silent) -> Track
     if problem := reasons.unusable(site):
         raise TonetrailError(problem)
     navigator = Navigator(site)
-    count = int(features.end_s / grid.WINDOW_S)
+    count = grid.windows_before(features.end_s)
     footholds: dict[int, Bank] = {}
     why_not: dict[int, str] = {}
     began = 0
@@ -74,25 +71,10 @@ def smooth(features: Features, site: Site, progress: Progress = silent) -> Track
     if mirror.fits_better(features, site, tally):
         raise TonetrailError(reasons.MIRRORED)
     track = Track.join(parts).rows(slice(None, None, -1))
-    explain(track, list(why_not.values()))
+    reasons.explain(track, list(why_not.values()))
     if suspicion := reasons.disagreeing(navigator.site, *tally):
         warn(suspicion)
     return track
-
-
-def explain(track: Track, why_not: list[str]) -> None:
-    """Given the reason for each window with no fix, raises or warns with the commonest telling one."""
-    telling = Counter(reason for reason in why_not if reason not in (reasons.SEARCHING, reasons.NO_IMU))
-    if reasons.SEARCHING in why_not:
-        del telling[reasons.NO_MOTION]
-    fallback = reasons.TOO_LITTLE_MOTION if reasons.SEARCHING in why_not else reasons.NO_IMU
-    reason = telling.most_common(1)[0][0] if telling else fallback
-    if not len(track):
-        raise TonetrailError(f"No fix. {reason}")
-    if (missing_s := len(why_not) * grid.WINDOW_S) >= _NOTABLE_S:
-        if not telling:
-            reason = "The stream had gaps, or the tracker was still searching."
-        warn(f"No fix for {missing_s:.0f} s in all. {reason}")
 
 
 def _keep_foothold(footholds: dict[int, Bank], number: int, navigator: Navigator) -> None:

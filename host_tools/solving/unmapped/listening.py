@@ -28,7 +28,7 @@ _GLIDING_M_S = 1.0
 
 def cut(features: Features, frequency_hz: float, longest_s: float) -> list[Window]:
     """From a little before the first motion, for `longest_s` or until the IMU's record ends or breaks."""
-    numbers = range(int(features.end_s / grid.WINDOW_S))
+    numbers = range(grid.windows_before(features.end_s))
     for felt, group in groupby(
         windows.cut(features, [frequency_hz], numbers), lambda w: w.motion is not None
     ):
