@@ -15,6 +15,8 @@ _SEEED = 0x2886
 _BOARD_VENDORS = {_ESPRESSIF, _SEEED, 0x10C4, 0x1A86, 0x0403}
 
 POLL_S = 0.1
+# A board that was just plugged in, or reset by the command before, needs this long to show its port.
+_APPEARING_S = 3.0
 
 
 class NoBoardError(TonetrailError):
@@ -97,10 +99,18 @@ class Port:
         return True
 
 
+def _has_appeared(wanted: str | None) -> bool:
+    if wanted is None:
+        return any(port.vendor in _BOARD_VENDORS for port in _listed())
+    return Port(wanted).is_present()
+
+
 def find_port(wanted: str | None = None) -> Port:
     """The port that the user named, or else the only one that looks like a board."""
-    ports = _listed()
-    usb = [port for port in ports if port.vendor is not None]
+    deadline = time.monotonic() + _APPEARING_S
+    while not _has_appeared(wanted) and time.monotonic() < deadline:
+        time.sleep(POLL_S)
+    usb = [port for port in _listed() if port.vendor is not None]
     if wanted is not None:
         port = Port(wanted)
         if not port.is_present():

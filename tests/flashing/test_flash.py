@@ -82,7 +82,8 @@ def test_a_second_flash_changes_only_what_was_asked_and_a_cut_cable_is_mended(to
         (board.root / "main.py").write_text("print('my thesis')\n")
         board.unplug_after_bytes = 9000
         first = ("flash", "beacon", "--frequency", 19248, "--board", "devkitc")
-        assert "same command again" in tonetrail(*first, env=board.env, succeeds=False).stderr
+        with board.resetting():
+            assert "same command again" in tonetrail(*first, env=board.env, succeeds=False).stderr
         assert list(board.root.glob("beacon_fw/*")) and not (board.root / "main.py").exists()
         tonetrail(*first, env=board.env)
         assert (board.root / "main.py.old").read_text() == "print('my thesis')\n"
@@ -167,7 +168,8 @@ def test_make_flash_receiver_and_doctor_pass_on_the_stock_image(tonetrail, tmp_p
         key = (board.root / "wrist.key").read_text()
         assert stored_keys(board) == {'l\'été "$x"': key}
 
-        report = tonetrail("doctor", env=board.env).stdout
+        with board.resetting():
+            report = tonetrail("doctor", env=board.env).stdout
         verdicts = {line[6:20].strip(): line[:5].strip() for line in report.splitlines()}
         assert {verdicts[s] for s in ("IMU", "microphone", "radio", "name and key", "17748 Hz")} == {"ok"}
         assert "17248 Hz" not in verdicts
@@ -177,7 +179,8 @@ def test_make_flash_receiver_and_doctor_pass_on_the_stock_image(tonetrail, tmp_p
 
         board.parts["imu_part"] = None
         site = write_site(tmp_path / "site.toml", door=17748, window=18248)
-        report = tonetrail("doctor", "--site", site, env=board.env, succeeds=False).stdout
+        with board.resetting():
+            report = tonetrail("doctor", "--site", site, env=board.env, succeeds=False).stdout
         assert "FAIL  IMU" in report and "ok    17748 Hz" in report and "'window': not heard" in report
 
         tonetrail("flash", "beacon", env=board.env)

@@ -16,7 +16,15 @@ def usb(device, vid=0x303A, location=None):
 def plugged(monkeypatch):
     ports = [usb("COM1", vid=None)]
     monkeypatch.setattr(list_ports, "comports", lambda: list(ports))
+    monkeypatch.setattr("host_tools.devices.ports._APPEARING_S", 0)
     return ports
+
+
+@pytest.mark.parametrize("wanted", [None, "COM4"])
+def test_a_board_that_is_still_starting_is_waited_for(plugged, monkeypatch, wanted):
+    monkeypatch.setattr("host_tools.devices.ports._APPEARING_S", 600)
+    monkeypatch.setattr("host_tools.devices.ports.time.sleep", lambda _: plugged.append(usb("COM4")))
+    assert find_port(wanted).device == "COM4"
 
 
 def test_only_a_port_that_looks_like_a_board_is_taken_unasked(plugged):

@@ -75,9 +75,8 @@ def test_bench_device_times_a_flashed_wrist_and_turns_away_any_other_board(tonet
         refusal = tonetrail("bench-device", "--port", board.port, env=board.env, succeeds=False)
         assert "tonetrail flash receiver" in refusal.stderr and not refusal.stdout
         tonetrail("flash", "receiver", "--port", board.port, env=board.env)
-        resets = board.hard_resets
-        assert_is_a_report(tonetrail("bench-device", env=board.env).stdout, "ViperBank")
-        board.wait_until(lambda: board.hard_resets > resets)
+        with board.resetting():
+            assert_is_a_report(tonetrail("bench-device", env=board.env).stdout, "ViperBank")
 
 
 def test_the_heap_fits_and_does_not_grow():

@@ -13,7 +13,7 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -89,10 +89,16 @@ class SerialBoard:
         self._unplug()
         assert was_serving, "the virtual board crashed"
 
-    def press_reset(self):
+    @contextmanager
+    def resetting(self):
+        """For what resets the board and does not wait for it. Ends once its port is back."""
         before = self.hard_resets
-        self._reset_pressed.set()
+        yield
         self.wait_until(lambda: self.hard_resets > before)
+
+    def press_reset(self):
+        with self.resetting():
+            self._reset_pressed.set()
 
     def wait_until(self, condition, timeout_s=120):
         deadline = time.monotonic() + timeout_s
