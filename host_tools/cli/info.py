@@ -33,7 +33,8 @@ def _lines(name: str, summary: dict[str, Any]) -> Iterator[str]:
     if "started" in summary:
         yield f"Started {summary['started']}, by Tonetrail {summary['versions'].get('tonetrail')}"
         if summary["settings"].get("source") == "replay":
-            yield "Made by replaying another recording"
+            kind = "a simulated" if summary["settings"].get("simulated") else "another"
+            yield f"Made by replaying {kind} recording"
     for wrist in summary["wrists"]:
         yield ""
         yield from _wrist_lines(wrist)

@@ -14,6 +14,7 @@ from typing import Any, Protocol
 from host_tools.errors import TonetrailError
 from host_tools.recordings.decoder import Decoder
 from host_tools.recordings.load import load_packets
+from host_tools.recordings.simulated import is_simulated
 from host_tools.recordings.trial_file import Wrist, read_trial
 from host_tools.recordings.trial_format import DEFAULT_MODE, Mark, is_trial_file
 
@@ -98,13 +99,14 @@ class Playback:
                 trial = read_trial(path)
                 heard = [name for name, wrist in trial.wrists.items() if wrist.packets]
                 for wrist in [trial.wrist(name) for name in only or heard] or [trial.wrist()]:
-                    streams.append(_as_recorded(self._enrol(wrist.name, wrist.mode), wrist))
+                    name = self._enrol(wrist.name, wrist.mode, trial.is_simulated(wrist.name))
+                    streams.append(_as_recorded(name, wrist))
             elif only:
                 raise TonetrailError(f"{path} has no named wrists to choose from. Leave out --wrist.")
             elif not carriers_hz:
                 raise TonetrailError(f"Replaying {path} needs the beacons' frequencies. Give --site.")
             else:
-                name = self._enrol(path.resolve().stem, DEFAULT_MODE)
+                name = self._enrol(path.resolve().stem, DEFAULT_MODE, is_simulated(path))
                 streams.append(_as_sent(name, load_packets(path, carriers_hz)))
         self._events = heapq.merge(*streams, key=lambda event: event.at_s)
 
@@ -135,10 +137,12 @@ class Playback:
     def _read_ahead(self) -> list[Received | Marked]:
         return list(itertools.islice(self._events, READ_AHEAD_PACKETS))
 
-    def _enrol(self, name: str, mode: str) -> str:
+    def _enrol(self, name: str, mode: str, simulated: bool) -> str:
         candidates = itertools.chain([name], (f"{name} {number}" for number in itertools.count(2)))
         unique = next(candidate for candidate in candidates if candidate not in self.modes)
         self.modes[unique] = mode
+        if simulated:
+            self.settings.setdefault("simulated", []).append(unique)
         return unique
 
 

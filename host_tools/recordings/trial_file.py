@@ -73,6 +73,11 @@ class Trial:
                 return wrist
         raise TonetrailError(f"{self.path} has no packets from {name!r}. Give --wrist one of: {names}.")
 
+    def is_simulated(self, name: str) -> bool:
+        """Whether this wrist's packets were replayed from a simulated recording."""
+        listed = self.settings.get("simulated")
+        return isinstance(listed, list) and name in listed
+
 
 def read_trial(path: Path, *, quiet: bool = False) -> Trial:
     """Reads what there is, and warns of a cut or damage unless `quiet`."""

@@ -14,13 +14,11 @@ import soundfile
 from beacon_fw.waveform import FULL_SCALE, SAMPLE_RATE_HZ
 from host_tools.errors import TonetrailError
 from host_tools.progress import Progress, silent
+from host_tools.recordings.simulated import MANIFEST
 from host_tools.recordings.site_file import format_site
 from host_tools.simulation.imu import imu_blocks
 from host_tools.simulation.microphone import audio_blocks
 from host_tools.simulation.scene import Scene
-
-MANIFEST = "simulated.json"
-"""Marks a folder as simulated, and holds a digest of each file as it was written."""
 
 SCENE_FILES = ("audio.wav", "imu.csv", "site.toml", "truth.csv", "truth.json")
 

@@ -53,6 +53,18 @@ def test_a_trial_goes_from_a_wrist_to_a_report(folder, tmp_path):
     assert re.search("<svg|<img", (out / "report.html").read_text(encoding="utf-8"))
 
 
+def test_a_simulation_is_still_called_one_after_two_replays(tonetrail, folder, tmp_path):
+    made, first, second = tmp_path / "made", tmp_path / "first.mcap", tmp_path / "out" / "trial.mcap"
+    tonetrail("simulate", "--seconds", 5, "-o", made)
+    both = ("--replay", made, "--replay", folder, "--site", made / "site.toml")
+    tonetrail("record", *both, "--speed", 0, "--seconds", 1, "-o", first)
+    tonetrail("trial", "--replay", first, "--speed", 0, "--port", 0, "--no-browser", "-o", second.parent)
+    assert read_trial(second).settings["simulated"] == ["made"]
+    assert "a simulated recording" in tonetrail("info", second).stdout
+    page = second.with_name("report.html").read_text(encoding="utf-8")
+    assert "trial: made (simulated)" in page and f"{folder.name} (simulated)" not in page
+
+
 def test_a_player_and_its_listeners_need_no_site(folder, tmp_path):
     arguments = ("--player", "a", "--wrist", "b", "-o", tmp_path / "a.mcap")
     with with_wrists(folder, ["a", "b"], "record", *arguments) as recorder:

@@ -8,9 +8,9 @@ from host_tools.errors import TonetrailError, warn
 from host_tools.features import Features
 from host_tools.progress import Progress, silent
 from host_tools.recordings.load import load_features, load_site, read_truth
+from host_tools.recordings.simulated import is_simulated
 from host_tools.recordings.trial_file import read_trial
 from host_tools.recordings.trial_format import Mark
-from host_tools.simulation.folder import MANIFEST
 from host_tools.site import Site
 from host_tools.solving.methods import check_method, locate
 from host_tools.track import Track
@@ -32,8 +32,7 @@ def read_walks(
     site = load_site(recording, site_path)
     truth = Truth(*read_truth(truth_path)) if truth_path else None
     walks = []
-    for name, features, marks in _wrists(recording, site, wrist, truth is not None, progress):
-        simulated = (recording / MANIFEST).is_file()
+    for name, features, marks, simulated in _wrists(recording, site, wrist, truth is not None, progress):
         walk = Walk(
             name, site, features, Track(), truth=truth, marks=marks, simulated=simulated, method=method
         )
@@ -53,10 +52,11 @@ def read_walks(
 
 def _wrists(
     recording: Path, site: Site, wrist: str | None, only_one: bool, progress: Progress
-) -> Iterator[tuple[str, Features, Sequence[Mark]]]:
+) -> Iterator[tuple[str, Features, Sequence[Mark], bool]]:
     name = recording.resolve().name
     if recording.suffix.lower() != ".mcap" or recording.is_dir():
-        yield name, load_features(recording, site, wrist=wrist, progress=progress), ()
+        features = load_features(recording, site, wrist=wrist, progress=progress)
+        yield name, features, (), is_simulated(recording)
         return
     trial = read_trial(recording)
     heard = [each for each in trial.wrists.values() if each.packets]
@@ -67,6 +67,7 @@ def _wrists(
             recording.stem + (f": {each.name}" if len(trial.wrists) > 1 else ""),
             each.features(),
             each.marks,
+            trial.is_simulated(each.name),
         )
 
 
