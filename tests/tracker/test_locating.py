@@ -15,6 +15,7 @@ from host_tools.simulation import wrist
 from host_tools.simulation.families import make_scene
 from host_tools.solving.methods import locate
 from host_tools.solving.tracker.live import LiveTracker
+from host_tools.solving.tracker.pursuit import Pursuit
 from host_tools.track import Track
 from host_tools.viewing.report.accuracy import Truth, errors_against
 
@@ -78,6 +79,20 @@ def test_a_walk_is_tracked_from_before_it_began(room):
 def test_each_kind_of_scene_is_found_from_nothing(family, options, within_m):
     walk = Walk(make_scene(family, 2, **options))
     walk.check(locate(walk.features, walk.site), within_m)
+
+
+def test_the_forward_pass_stands_in_where_the_backward_one_strays(room, monkeypatch):
+    feed = Pursuit.feed
+
+    def misled(runner, window):
+        if window.direction < 0 and 8 < window.start_s < 11:
+            runner.bank.mean[:, :2] += 0.15
+        return feed(runner, window)
+
+    monkeypatch.setattr(Pursuit, "feed", misled)
+    track = locate(room.features, room.site)
+    assert np.max(room.errors(track, start_s=6).horizontal_m) < 0.15
+    assert np.diff(track.between(6, 16).t_s).max() < 0.2
 
 
 def test_the_live_tracker_is_prompt_and_needs_no_future(room):

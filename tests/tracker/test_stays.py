@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from host_tools.errors import TonetrailWarning
 from host_tools.features import Baseband, Gaps
 from host_tools.simulation import wrist
 from host_tools.simulation.families import make_scene
@@ -46,6 +47,33 @@ def test_a_shake_among_echoes_is_placed_within_centimetres():
     assert sigma_m.mean() < 0.09
 
 
+@pytest.mark.filterwarnings("error")
+def test_weak_direct_waves_outvote_three_strong_echoes():
+    # The filter alone is 8 m off.
+    error_m, sigma_m = error_and_sigma_m(*shaken(362))
+    assert error_m < 0.15 and error_m < 3 * sigma_m < 0.6
+
+
+def test_a_place_in_doubt_is_said_to_be():
+    # Four of the six beacons are behind the body.
+    with pytest.warns(TonetrailWarning, match="in doubt"):
+        error_m, sigma_m = error_and_sigma_m(*shaken(121))
+    assert error_m < 3 * sigma_m and sigma_m > 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_beacon_that_is_turned_down_does_not_move_a_shake():
+    scene, features = shaken(BIASED_SEEDS[0])
+    nearest = min(scene.speakers, key=lambda s: np.linalg.norm(s.position_m - scene.motion.place_m))
+
+    def quieter(carrier):
+        gain = 0.1 if carrier.frequency_hz == nearest.frequency_hz else 1
+        return replace(carrier.baseband, iq=gain * carrier.baseband.iq)
+
+    error_m, sigma_m = error_and_sigma_m(scene, with_baseband(features, quieter))
+    assert error_m < 0.15 and sigma_m < 0.15
+
+
 def test_lost_packets_and_a_beacon_without_baseband_are_fitted_round():
     scene, features = shaken(BIASED_SEEDS[0])
     furthest = max(scene.speakers, key=lambda s: np.linalg.norm(s.position_m - scene.motion.place_m))
@@ -60,7 +88,10 @@ def test_lost_packets_and_a_beacon_without_baseband_are_fitted_round():
 
 
 def test_a_fit_far_from_the_track_is_not_believed(monkeypatch):
-    monkeypatch.setattr(echoes, "fit", lambda *_: (np.array([2.0, 0, 0]), 1e-4 * np.eye(3)))
+    def astray(aperture, _):
+        return replace(aperture, centre_m=aperture.centre_m + (2, 0, 0)), 1e-4 * np.eye(3)
+
+    monkeypatch.setattr(echoes, "fit", astray)
     error_m, sigma_m = error_and_sigma_m(*shaken(BIASED_SEEDS[0]))
     assert error_m < 0.3
     assert sigma_m > 0.05

@@ -71,7 +71,8 @@ class _Reckoning(Pursuit):
         sigma = np.repeat([_ROAMING_M, _ROAMING_M_S], 2) / np.sqrt(window.activity + 1e-3)
         bank = constraints.observe(bank, np.eye(bank.model.size)[None, level], -bank.mean[:, level], sigma)
         self.bank, transition = inertial.advance(bank, window)
-        return Step(window, np.zeros(1, int), np.zeros_like(bank.mean), bank, transition, self.bank)
+        slack, explained = np.zeros_like(bank.mean), np.zeros_like(bank.support)
+        return Step(window, np.zeros(1, int), slack, bank, transition, self.bank, explained)
 
 
 def _nodes_m(bank: Bank, window: Window) -> np.ndarray:

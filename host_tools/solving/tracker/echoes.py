@@ -6,7 +6,7 @@ rest: the aperture's centre and shape, which all beacons share, and each one's c
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -70,16 +70,20 @@ class Aperture:
 class Sound:
     """One beacon along an aperture."""
 
+    beacon: int
+    """Its number in the model."""
     beacon_m: np.ndarray
     wavenumber_rad_m: float
     samples: np.ndarray
     """Which of the aperture's were received."""
     iq: np.ndarray
     """At those, with the clock's offset taken out as far as it is known."""
+    clock_m_s: float
+    """That offset."""
 
 
-def fit(aperture: Aperture, sounds: Sequence[Sound]) -> tuple[np.ndarray, np.ndarray]:
-    """How far the aperture's centre should move, and the covariance of that."""
+def fit(aperture: Aperture, sounds: Sequence[Sound]) -> tuple[Aperture, np.ndarray]:
+    """The aperture with its centre and shape corrected, and the covariance of that centre."""
     fields = [_Field(aperture, sound) for sound in sounds]
     shared = np.r_[0, 0, 0, aperture.weights]
     prior = np.r_[_CENTRE_SIGMA_M**-2, np.ones(len(aperture.weights))]
@@ -96,7 +100,8 @@ def fit(aperture: Aperture, sounds: Sequence[Sound]) -> tuple[np.ndarray, np.nda
         shared += step
         for field in fields:
             field.follow(step)
-    return shared[:3], np.linalg.inv(information)[:3, :3]
+    fitted = replace(aperture, centre_m=aperture.centre_m + shared[:3], weights=shared[3:])
+    return fitted, np.linalg.inv(information)[:3, :3]
 
 
 class _Field:
@@ -124,8 +129,8 @@ class _Field:
         if len(self._free_rad) >= _MOST_ECHOES:
             return
         angles_rad = _search_angles_rad()
-        towards = (-self._sound.wavenumber_rad_m * _towards(*angles_rad.T)).astype(np.float32)
-        beams = _phasor(towards @ path_m[self._sound.samples].T.astype(np.float32))
+        wave_vectors = (-self._sound.wavenumber_rad_m * towards(*angles_rad.T)).astype(np.float32)
+        beams = phasor(wave_vectors @ path_m[self._sound.samples].T.astype(np.float32))
         residual = self._residual.astype(np.complex64)
         for _ in range(_NEW_ECHOES):
             sums = beams @ residual
@@ -142,12 +147,12 @@ class _Field:
         range_m, level_m, tied = np.linalg.norm(offset_m), np.hypot(x, y), len(self._tied_rad)
         direct_rad = np.array([np.arctan2(y, x), np.arctan2(z, level_m)])
         azimuth, elevation = np.r_[self._tied_rad + direct_rad, self._free_rad].T
-        towards, upwards = _towards(azimuth, elevation), _towards(azimuth, elevation + np.pi / 2)
+        outwards, upwards = towards(azimuth, elevation), towards(azimuth, elevation + np.pi / 2)
         source_m = np.maximum(range_m, level_m / np.maximum(np.cos(elevation), 0.3))
         source_m[tied:] += _DETOUR_M
-        nearer_m = path_m @ towards.T
+        nearer_m = path_m @ outwards.T
         nearer_m -= ((path_m**2).sum(1)[:, None] - nearer_m**2) / (2 * source_m)
-        waves = _phasor(wavenumber * nearer_m + (self._drifts_rad @ self._drift)[:, None]).astype(complex)
+        waves = phasor(wavenumber * nearer_m + (self._drifts_rad @ self._drift)[:, None]).astype(complex)
         waves[:, :tied] *= np.exp(self._shades @ self._shade)[:, None]
 
         weight = 1 / (self._noise * _SAMPLES_ALIKE)
@@ -159,9 +164,9 @@ class _Field:
         self._note_fit(fitted, amplitude, measured=1 - covariance.diagonal().real / power)
 
         by_metre = 1j * wavenumber * waves * amplitude
-        by_azimuth = by_metre * (path_m @ np.array([-towards[:, 1], towards[:, 0], 0 * azimuth]))
+        by_azimuth = by_metre * (path_m @ np.array([-outwards[:, 1], outwards[:, 0], 0 * azimuth]))
         by_elevation = by_metre * (path_m @ upwards.T)
-        by_path = (by_metre @ towards)[:, None]
+        by_path = (by_metre @ outwards)[:, None]
         jacobian = np.c_[
             np.outer(by_azimuth[:, :tied].sum(1), [y, -x, 0]) / level_m**2
             - np.outer(by_elevation[:, :tied].sum(1), upwards[0]) / range_m,
@@ -230,12 +235,12 @@ def _search_angles_rad() -> np.ndarray:
     )
 
 
-def _towards(azimuth: np.ndarray, elevation: np.ndarray) -> np.ndarray:
+def towards(azimuth: np.ndarray, elevation: np.ndarray) -> np.ndarray:
     level = np.cos(elevation)
     return np.stack([level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)], -1)
 
 
-def _phasor(angle_rad: np.ndarray) -> np.ndarray:
+def phasor(angle_rad: np.ndarray) -> np.ndarray:
     """In single precision, which is several times as fast."""
     angle_rad = angle_rad.astype(np.float32, copy=False)
     phasor = np.empty(angle_rad.shape, np.complex64)

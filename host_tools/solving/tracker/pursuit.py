@@ -60,12 +60,13 @@ class Step:
     transition: np.ndarray
     advanced: Bank
     """At its end."""
+    explained: np.ndarray
+    """(hypotheses, beacons): what this window added to their support."""
 
     def take(self, which: np.ndarray) -> "Step":
         corrected, advanced = self.corrected.take(which), self.advanced.take(which)
-        return Step(
-            self.window, self.parents[which], self.slack[which], corrected, self.transition[which], advanced
-        )
+        parents, slack, transition = self.parents[which], self.slack[which], self.transition[which]
+        return Step(self.window, parents, slack, corrected, transition, advanced, self.explained[which])
 
 
 class Pursuit:
@@ -149,7 +150,8 @@ class Pursuit:
         self._usual_support += window.evidence / _USUAL_WINDOWS * (self.support - self._usual_support)
         self.scatter_m = scatter_m(corrected)
         slack = slack + hearing.slack(children)
-        return Step(window, children.parent, slack, corrected, transition, self.bank)
+        explained = window.evidence * hearing.explained[children.parent]
+        return Step(window, children.parent, slack, corrected, transition, self.bank, explained)
 
     def _slack(self, window: Window) -> np.ndarray:
         best = self.bank.take([self.bank.best])

@@ -77,6 +77,14 @@ def too_few_heard(site: Site, heard: np.ndarray) -> str:
     )
 
 
+def two_places(taken_m: np.ndarray, rival_m: np.ndarray) -> str:
+    return (
+        f"Echoes leave the place in doubt: it may be ({rival_m[0]:.1f}, {rival_m[1]:.1f}) and not "
+        f"({taken_m[0]:.1f}, {taken_m[1]:.1f}), and sigma_m allows for that. "
+        "Record again facing the beacons, or walk a few steps."
+    )
+
+
 def disagreeing(site: Site, explained: np.ndarray, offered: np.ndarray) -> str | None:
     """Both arrays are sums, for each beacon, along a track."""
     agreement = explained / (offered + 1e-9)

@@ -2,7 +2,7 @@
 
 A forward pass finds the wearer and learns the sensors. The same filter then runs backwards from
 wherever that pass was sure, which carries the fix to before it was found and linearises everything
-near the truth. Rauch-Tung-Striebel smoothing of the backward pass gives the result.
+near the truth. Each pass is smoothed, and the two are reconciled.
 """
 
 from collections.abc import Iterable, Iterator
@@ -14,9 +14,11 @@ from host_tools.errors import TonetrailError, warn
 from host_tools.features import Features
 from host_tools.progress import Progress, silent
 from host_tools.site import Site
-from host_tools.solving.tracker import grid, mirror, pursuit, reasons, stays, windows
+from host_tools.solving.tracker import grid, mirror, passes, reasons, stays, windows
+from host_tools.solving.tracker.ancestry import Ancestry, Smoothed
 from host_tools.solving.tracker.navigator import Navigator
-from host_tools.solving.tracker.pursuit import Pursuit, Step
+from host_tools.solving.tracker.passes import Pass
+from host_tools.solving.tracker.pursuit import Pursuit
 from host_tools.solving.tracker.state import Bank
 from host_tools.solving.tracker.windows import Window
 from host_tools.track import Track
@@ -27,9 +29,6 @@ _REUSE_INFLATION = 25.0
 # The forward pass has already forgotten a part of its own.
 _FADED_INFLATION = 9.0
 _LOOSEST_MOTION = 0.3  # m, m/s and rad
-# Memory stays bounded: this many windows are smoothed at a time, with this many more to settle them.
-_STRETCH, _SETTLING = grid.windows_in(40), grid.windows_in(15)
-_PRUNING = 32
 
 
 def smooth(features: Features, site: Site, progress: Progress = silent) -> Track:
@@ -37,25 +36,80 @@ def smooth(features: Features, site: Site, progress: Progress = silent) -> Track
     if problem := reasons.unusable(site):
         raise TonetrailError(problem)
     navigator = Navigator(site)
+    forward = _Forward(navigator)
     count = grid.windows_before(features.end_s)
-    footholds: dict[int, Bank] = {}
-    why_not: dict[int, str] = {}
-    began = 0
     for number, window in enumerate(windows.cut(features, navigator.frequencies_hz, range(count))):
         progress("Tracking", number / count)
-        before = navigator.pursuit
-        navigator.feed(window)
-        if before is not navigator.pursuit:
-            if before and before.fleeting:
-                why_not |= dict.fromkeys(range(began, number), reasons.NO_FIT)
-                footholds = {at: bank for at, bank in footholds.items() if at < began}
-            began = number
-        if reason := navigator.reason:
-            why_not[number] = reason
-        elif navigator.pursuit and navigator.pursuit.borne_out:
-            _keep_foothold(footholds, number, navigator)
+        forward.feed(number, window)
+    backward, tally = _backward(features, navigator, forward.footholds, progress)
+    if mirror.fits_better(features, site, tally):
+        raise TonetrailError(reasons.MIRRORED)
+    track = passes.reconciled(forward.finish(), backward)
+    missing = np.setdiff1d(np.arange(count), (track.t_s / grid.WINDOW_S - 0.25).astype(int))
+    reasons.explain(track, [forward.why_not.get(number, reasons.SEARCHING) for number in missing.tolist()])
+    # In one place, a beacon behind the body never comes into view to be judged.
+    if not stays.is_one(track) and (suspicion := reasons.disagreeing(navigator.site, *tally)):
+        warn(suspicion)
+    return track
 
-    parts, reached = [], count
+
+class _Forward:
+    """Runs the causal tracker, and keeps what the rest needs of it, by the windows' numbers."""
+
+    def __init__(self, navigator: Navigator) -> None:
+        self.footholds: dict[int, Bank] = {}
+        """The best hypothesis at a window's end: one every few seconds, and the last of each run."""
+        self.why_not: dict[int, str] = {}
+        self._navigator, self._ancestry = navigator, Ancestry()
+        self._runs: list[Pass] = []
+        self._parts: list[Pass] = []
+        self._began = 0
+
+    def feed(self, number: int, window: Window) -> None:
+        before = self._navigator.pursuit
+        step = self._navigator.feed(window)
+        current = self._navigator.pursuit
+        if before is not current:
+            if before and before.fleeting:
+                self._disown(number)
+            self._began = number
+        if before is not current or self._ancestry.stale:
+            self._end_run()
+        if step and current and current.confirmed:
+            self._keep(self._ancestry.add(step, borne_out=current.borne_out))
+        if reason := self._navigator.reason:
+            self.why_not[number] = reason
+        elif current and current.borne_out:
+            if (number - 1) % _FOOTHOLD_SPACING:
+                self.footholds.pop(number - 1, None)
+            self.footholds[number] = current.bank.take([current.bank.best]).under(current.fine)
+
+    def finish(self) -> Pass:
+        self._end_run()
+        return Pass.join(self._runs)
+
+    def _end_run(self) -> None:
+        self._keep(self._ancestry.finish())
+        run, self._parts = Pass.join(self._parts), []
+        # Only the backward pass has its stays corrected, so a run that is all one stay has nothing to add.
+        if not stays.is_one(run):
+            self._runs.append(run)
+
+    def _keep(self, settled: list[Smoothed]) -> None:
+        self._parts += (Pass.through(best, window) for best, window in settled)
+
+    def _disown(self, number: int) -> None:
+        """Forgets the pursuit that has just ended."""
+        self.why_not |= dict.fromkeys(range(self._began, number), reasons.NO_FIT)
+        self.footholds = {at: bank for at, bank in self.footholds.items() if at < self._began}
+        self._parts, self._ancestry = [], Ancestry()
+
+
+def _backward(
+    features: Features, navigator: Navigator, footholds: dict[int, Bank], progress: Progress
+) -> tuple[Pass, np.ndarray]:
+    """The pass, and the sum of its pursuits' tallies."""
+    parts, reached = [], grid.windows_before(features.end_s)
     tally = np.zeros((2, len(navigator.site.beacons)))
     for number, bank in sorted(footholds.items(), reverse=True):
         if number >= reached:
@@ -63,27 +117,11 @@ def smooth(features: Features, site: Site, progress: Progress = silent) -> Track
         source = windows.cut(features, navigator.frequencies_hz, range(number, -1, -1))
         runner = Pursuit(reopened(bank, _FADED_INFLATION), bank.model, np.random.default_rng(1))
         for best, window in stays.refined(smoothed(runner, source), features):
-            parts.append(pursuit.rows(best, window, pursuit.scatter_m(best)))
+            parts.append(Pass.through(best, window))
             reached = round(window.start_s / grid.WINDOW_S) - 1
-            why_not.pop(reached, None)
-            progress("Smoothing", 1 - reached / count)
+            progress("Smoothing", 1 - reached * grid.WINDOW_S / features.end_s)
         tally += runner.tally
-    if mirror.fits_better(features, site, tally):
-        raise TonetrailError(reasons.MIRRORED)
-    track = Track.join(parts).rows(slice(None, None, -1))
-    reasons.explain(track, list(why_not.values()))
-    if suspicion := reasons.disagreeing(navigator.site, *tally):
-        warn(suspicion)
-    return track
-
-
-def _keep_foothold(footholds: dict[int, Bank], number: int, navigator: Navigator) -> None:
-    """Keeps the best hypothesis at this window's end: one every few seconds, and the last of each run."""
-    assert navigator.pursuit is not None
-    if (number - 1) % _FOOTHOLD_SPACING:
-        footholds.pop(number - 1, None)
-    bank = navigator.pursuit.bank
-    footholds[number] = bank.take([bank.best]).under(navigator.pursuit.fine)
+    return Pass.join(parts), tally
 
 
 def reopened(best: Bank, inflation: float = _REUSE_INFLATION) -> Bank:
@@ -94,48 +132,12 @@ def reopened(best: Bank, inflation: float = _REUSE_INFLATION) -> Bank:
     return replace(best, covariance=covariance * np.outer(shrink, shrink))
 
 
-def smoothed(runner: Pursuit, source: Iterable[Window]) -> Iterator[tuple[Bank, Window]]:
+def smoothed(runner: Pursuit, source: Iterable[Window]) -> Iterator[Smoothed]:
     """Each window with its smoothed state, for as long as the sound bears the track out."""
-    steps: list[Step] = []
-    borne_out = 0
+    ancestry = Ancestry()
     for window in source:
-        if window.motion is None or runner.lost or len(steps) - borne_out > _STRETCH:
+        if window.motion is None or runner.lost or ancestry.stale:
             break
-        steps.append(runner.feed(window))
-        if len(steps) % _PRUNING == 0:
-            _drop_childless(steps)
-        if runner.borne_out:
-            borne_out = len(steps)
-        if borne_out >= _STRETCH + _SETTLING:
-            yield from _along_best_ancestry(steps)[:_STRETCH]
-            del steps[:_STRETCH]
-            borne_out -= _STRETCH
+        yield from ancestry.add(runner.feed(window), borne_out=runner.borne_out)
     if not runner.fleeting:
-        yield from _along_best_ancestry(steps[:borne_out])
-
-
-def _drop_childless(steps: list[Step]) -> None:
-    """Frees the hypotheses of the last few steps that have no descendant left."""
-    for later in range(len(steps) - 1, max(0, len(steps) - 2 * _PRUNING), -1):
-        kept, parents = np.unique(steps[later].parents, return_inverse=True)
-        steps[later - 1], steps[later] = steps[later - 1].take(kept), replace(steps[later], parents=parents)
-
-
-def _along_best_ancestry(steps: list[Step]) -> list[tuple[Bank, Window]]:
-    if not steps:
-        return []
-    index = steps[-1].corrected.best
-    later = steps[-1].corrected.take([index])
-    result = [(later, steps[-1].window)]
-    for step, following in zip(steps[-2::-1], steps[:0:-1], strict=True):
-        slack, index = following.slack[index], following.parents[index]
-        corrected, advanced = step.corrected.take([index]), step.advanced.take([index]).loosened(slack)
-        scale = advanced.variance[0] ** -0.5  # the variances span ten orders of magnitude
-        gain = scale[:, None] * np.linalg.solve(
-            advanced.covariance[0] * np.outer(scale, scale),
-            scale[:, None] * (step.transition[index] @ corrected.covariance[0]),
-        )
-        covariance = corrected.covariance + gain.T @ (later.covariance - advanced.covariance) @ gain
-        later = replace(corrected, covariance=covariance).corrected(later.error_from(advanced) @ gain)
-        result.append((later, step.window))
-    return result[::-1]
+        yield from ancestry.finish()

@@ -2,7 +2,8 @@
 
 Echoes that a window cannot part from the direct path bend each beacon's apparent direction. A walk
 averages that away, and a stay does not. So a stay's liveliest seconds go to `echoes.fit` as one
-aperture, and the whole stay is moved to where that puts them.
+aperture, and the whole stay is moved to where that puts them. With no walk to vouch for the place,
+`resection` then checks that it is the right one at all.
 """
 
 from collections.abc import Iterable, Iterator
@@ -10,14 +11,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from host_tools.features import BASEBAND_RATE_HZ, Features
+from host_tools.errors import warn
+from host_tools.features import Features
 from host_tools.solving import rotations
-from host_tools.solving.tracker import echoes, grid, inertial, pursuit
-from host_tools.solving.tracker.grid import NODE_S, SAMPLES, WINDOW_S
-from host_tools.solving.tracker.state import ATTITUDE, HEIGHT, POSITION, VELOCITY, Bank
-from host_tools.solving.tracker.windows import Window
-
-Smoothed = tuple[Bank, Window]
+from host_tools.solving.tracker import apertures, echoes, grid, pursuit, reasons, resection
+from host_tools.solving.tracker.ancestry import Smoothed
+from host_tools.solving.tracker.state import POSITION, VELOCITY
+from host_tools.track import Track
 
 # A stay ends this far from where it began, or, to bound memory, after this long.
 _STAY_M, _LONGEST_STAY = 0.5, grid.windows_in(40)
@@ -25,22 +25,10 @@ _STAY_M, _LONGEST_STAY = 0.5, grid.windows_in(40)
 _SURE_M = 0.035
 # An aperture's length at the most, and the windows of full activity that it needs.
 _LONGEST_APERTURE, _LEAST_ACTIVITY = grid.windows_in(6), grid.windows_in(2)
-# One sample for each step along the path, about a quarter of a wavelength; a rest counts as this speed.
-_STEP_M, _CREEP_M_S, _MOST_SAMPLES = 0.005, 0.04, 600
-# A beacon needs about twice as many samples as it has waves; a place and a heading need three beacons.
-_FEWEST_SAMPLES, _FEWEST_BEACONS = 120, 3
+# A place and a heading need three beacons.
+_FEWEST_BEACONS = 3
 # The direction to a beacon that is closer than this, seen from above, changes too much across an aperture.
 _NEAREST_M = 1.0
-
-# Errors at an aperture's start, so wide that the track's own estimate is not counted twice.
-_START_M_S, _START_RAD = 0.3, 0.1
-# The path keeps about this close to the track, and at rest it sways and turns this fast.
-_STRAY_M, _SWAY_M_S, _SWAY_RAD_S = 0.025, 0.008, 0.006
-# Modes that move the path less than this, summed in squares over its samples, are left out.
-_LEAST_MODE_M = 3e-4
-# The first guess follows the track this closely. Its height drifts by a wavelength, which would
-# blur the floor's echo, so there the guess follows the IMU and is only drawn towards level.
-_GUESS_M = np.array([0.0005, 0.0005, 0.05])
 
 # The fit takes the echoes that it found for all that there are, and is too sure by about this.
 _SIGMA_SCALE = 1.3
@@ -48,6 +36,11 @@ _SIGMA_SCALE = 1.3
 _GATE = 4.0
 # One that is vaguer than this heard too little direct sound to choose among its many minima.
 _VAGUEST_M = 0.11
+
+# Another place must be this many times as likely to win, since the filter's choice is evidence too.
+_OVERRULING_ODDS = 5.0
+# A place less likely than this has its rival counted in its uncertainty.
+_BEYOND_DOUBT = 0.9
 
 
 def refined(smoothed: Iterable[Smoothed], features: Features) -> Iterator[Smoothed]:
@@ -65,6 +58,11 @@ def refined(smoothed: Iterable[Smoothed], features: Features) -> Iterator[Smooth
     yield from _moved(stay, features, alone=alone)
 
 
+def is_one(track: Track) -> bool:
+    """Whether a track never leaves the place where it ends."""
+    return bool(np.all(np.linalg.norm(track.position_m - track.position_m[-1:], axis=1) <= _STAY_M))
+
+
 def _moved(stay: list[Smoothed], features: Features, *, alone: bool) -> list[Smoothed]:
     """`alone`: the stay is all that the track knows."""
     if len(stay) < _LEAST_ACTIVITY:
@@ -75,135 +73,67 @@ def _moved(stay: list[Smoothed], features: Features, *, alone: bool) -> list[Smo
     totals = np.convolve(activity, np.ones(length), "valid")
     if totals.max() < _LEAST_ACTIVITY:
         return stay
-    span = stay[totals.argmax() :][:length]
-    before_m = least_m = min(pursuit.scatter_m(best) for best, _ in span)
+    span = slice(totals.argmax(), totals.argmax() + length)
+    before_m = min(pursuit.scatter_m(best) for best, _ in stay[span])
     if alone:
         # The filter grows surer with more of the same motion, though the echoes' bias stays.
         before_m *= np.sqrt(activity.clip(0).sum() / totals.max())
-    if before_m < _SURE_M:
+    elif before_m < _SURE_M:
         return stay
 
-    aperture, sounds = _listen(span, features)
+    aperture, sounds = apertures.listen(stay[span], features)
+    moved, focused = _fitted(stay, span, before_m, aperture, sounds)
+    if not (alone and focused):
+        return moved
+    verdict = resection.weigh(focused, sounds)
+    chance, places_m = verdict.own_chance, [focused.centre_m, verdict.rival_m]
+    if verdict.rival_chance > _OVERRULING_ODDS * chance:
+        chance, places_m = verdict.rival_chance, places_m[::-1]
+        stay = _carried(stay, aperture.centre_m, verdict)
+        moved, _ = _fitted(stay, span, resection.SIGMA_M, *apertures.listen(stay[span], features))
+    if chance > _BEYOND_DOUBT:
+        return moved
+    warn(reasons.two_places(*places_m))
+    return _widened(moved, (1 - chance) * np.sum((places_m[0] - places_m[1]) ** 2))
+
+
+def _fitted(
+    stay: list[Smoothed], span: slice, before_m: float, aperture: echoes.Aperture, sounds: list[echoes.Sound]
+) -> tuple[list[Smoothed], echoes.Aperture | None]:
+    """The stay, moved if the fit is believed; and the aperture as fitted, if there was enough to fit."""
+    sounds = [sound for sound in sounds if np.hypot(*(sound.beacon_m - aperture.centre_m)[:2]) >= _NEAREST_M]
     if len(sounds) < _FEWEST_BEACONS:
-        return stay
-    shift_m, covariance = echoes.fit(aperture, sounds)
+        return stay, None
+    focused, covariance = echoes.fit(aperture, sounds)
+    shift_m = (focused.centre_m - aperture.centre_m)[:2]
     after_m = _SIGMA_SCALE * np.sqrt(covariance[0, 0] + covariance[1, 1])
-    agrees = np.hypot(*shift_m[:2]) < _GATE * np.hypot(before_m, after_m)
+    agrees = np.hypot(*shift_m) < _GATE * np.hypot(before_m, after_m)
     if not (agrees and after_m < min(before_m, _VAGUEST_M)):
-        return stay
+        return stay, replace(focused, centre_m=aperture.centre_m)
 
-    moved = []
+    moved, least_m = [], min(pursuit.scatter_m(best) for best, _ in stay[span])
     for best, window in stay:
         mean, scale, own_m = best.mean.copy(), np.ones(best.model.size), pursuit.scatter_m(best)
-        mean[:, :2] += shift_m[:2]
+        mean[:, :2] += shift_m
         scale[:2] = np.sqrt(after_m**2 + max(0, own_m**2 - least_m**2)) / own_m
         moved.append((replace(best, mean=mean, covariance=best.covariance * np.outer(scale, scale)), window))
-    return moved
+    return moved, focused
 
 
-def _listen(span: list[Smoothed], features: Features) -> tuple[echoes.Aperture, list[echoes.Sound]]:
-    """Averages the baseband over even steps along the path, in step with each direct wave."""
-    t_s, path_m, jacobian = (
-        np.concatenate(part) for part in zip(*(_microphone(*s) for s in span), strict=True)
-    )
-    travel_m = np.r_[0, (np.linalg.norm(np.diff(path_m, axis=0), axis=1) + _CREEP_M_S / BASEBAND_RATE_HZ)]
-    steps = travel_m.cumsum() // max(_STEP_M, travel_m.sum() / _MOST_SAMPLES)
-    firsts = np.flatnonzero(np.diff(steps, prepend=-1))
-    middles = (firsts + np.r_[firsts[1:], len(steps)]) // 2
-    aperture = _aperture(span, t_s[middles], path_m[middles], jacobian[middles], middles // SAMPLES)
-
-    best, sounds = span[len(span) // 2][0], []
-    for number, beacon in enumerate(best.model.site.beacons):
-        baseband = features.carrier(beacon.frequency_hz).baseband
-        beacon_m, wavenumber = best.beacons_m[0, number], 2 * np.pi / best.model.wavelength_m[number]
-        if not len(baseband) or np.hypot(*(beacon_m - aperture.centre_m)[:2]) < _NEAREST_M:
-            continue
-        half_step_s = 0.5 / BASEBAND_RATE_HZ
-        nearest = np.searchsorted(baseband.t_s, t_s - half_step_s).clip(max=len(baseband) - 1)
-        iq = baseband.iq[nearest] * (abs(baseband.t_s[nearest] - t_s) <= half_step_s)
-        delay_rad = wavenumber * np.linalg.norm(path_m - beacon_m, axis=1)
-        steady = iq * np.exp(1j * (delay_rad + wavenumber * best["clock"][0, number] * t_s))
-        counts = np.add.reduceat(iq != 0, firsts, dtype=int)
-        samples = np.flatnonzero(counts)
-        if len(samples) >= _FEWEST_SAMPLES:
-            sums = np.add.reduceat(steady, firsts) * np.exp(-1j * delay_rad[middles])
-            sounds.append(echoes.Sound(beacon_m, wavenumber, samples, sums[samples] / counts[samples]))
-    return aperture, sounds
+def _carried(stay: list[Smoothed], centre_m: np.ndarray, verdict: resection.Verdict) -> list[Smoothed]:
+    """To the rival place and heading."""
+    turn = rotations.about_vertical(np.array(verdict.turn_rad))
+    carried = []
+    for best, window in stay:
+        best = replace(best, mean=best.mean.copy(), attitude=turn @ best.attitude)
+        best.mean[0, POSITION] = turn @ (best.mean[0, POSITION] - centre_m) + verdict.rival_m
+        best.mean[0, VELOCITY] = turn @ best.mean[0, VELOCITY]
+        best["clock"][0, list(verdict.clocks_m_s)] = list(verdict.clocks_m_s.values())
+        carried.append((best, window))
+    return _widened(carried, resection.SIGMA_M**2)
 
 
-def _microphone(best: Bank, window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The time and place of each sample, and how the place moves with the state: (samples, 3, state)."""
-    assert window.motion is not None
-    model, attitude, t_s = best.model, best.attitude[0], window.direction * NODE_S[:SAMPLES, None]
-    basis = attitude @ window.motion.microphone_m[:SAMPLES]
-    fall_m_s = best.mean[0, VELOCITY] + inertial.GRAVITY_M_S2 * t_s
-    velocity_m_s = fall_m_s + window.motion.microphone_m_s[:SAMPLES] @ attitude.T
-    path_m = basis @ np.r_[1, best.mean[0, model.calibration]] + best["delay"] * velocity_m_s
-    path_m += (best.mean[0, VELOCITY] + fall_m_s) / 2 * t_s
-
-    jacobian = np.zeros((SAMPLES, 3, model.size))
-    jacobian[..., POSITION] = np.eye(3)
-    jacobian[..., VELOCITY] = t_s[..., None] * np.eye(3)
-    jacobian[..., ATTITUDE] = rotations.skew(inertial.GRAVITY_M_S2 * t_s**2 / 2 - path_m)
-    jacobian[..., model.calibration] = basis[..., 1:]
-    jacobian[..., model.blocks["delay"]] = velocity_m_s[..., None]
-    return window.start_s + t_s[:, 0], best.mean[0, POSITION] + path_m, jacobian
-
-
-def _aperture(
-    span: list[Smoothed], t_s: np.ndarray, path_m: np.ndarray, jacobian: np.ndarray, numbers: np.ndarray
-) -> echoes.Aperture:
-    """What the IMU alone says of the path's shape. `numbers` gives each sample's window."""
-    errors = _state_errors(span)
-    bends_m = np.concatenate([jacobian[numbers == number] @ error for number, error in enumerate(errors)])
-    bends_m = (bends_m - bends_m.mean(0)).reshape(path_m.size, -1)
-
-    # Rows that should come to 0, to within 1.
-    rows = [error[POSITION] / (_STRAY_M * np.sqrt(len(span))) for error in errors]
-    held = np.r_[VELOCITY, span[0][0].model.blocks["rate_bias"]]
-    for (best, window), error in zip(span, errors, strict=True):
-        if window.motion is not None and window.at_rest:
-            moving = error[held]
-            moving[:, 0] += best.mean[0, held] - np.r_[0, 0, 0, window.motion.rate_rad_s]
-            rows.append(moving / np.repeat([_SWAY_M_S, _SWAY_RAD_S], 3)[:, None])
-    missed, by_cause = np.split(np.concatenate(rows), [1], axis=1)
-    root = np.linalg.inv(np.linalg.cholesky(np.eye(by_cause.shape[1]) + by_cause.T @ by_cause))
-    modes_m = bends_m[:, 1:] @ root.T
-    bend_m = bends_m[:, 0] - modes_m @ (root @ (by_cause.T @ missed[:, 0]))
-    sizes_m2, axes = np.linalg.eigh(modes_m.T @ modes_m)
-    modes_m = (modes_m @ axes[:, sizes_m2 > _LEAST_MODE_M**2]).reshape(*path_m.shape, -1)
-
-    centre_m = path_m.mean(0)
-    mean_m, guess_m = path_m - centre_m + bend_m.reshape(-1, 3), path_m - centre_m
-    guess_m[:, HEIGHT] = 0
-    scaled = (modes_m / _GUESS_M[:, None]).reshape(path_m.size, -1)
-    weights = np.linalg.solve(
-        scaled.T @ scaled + np.eye(scaled.shape[1]), scaled.T @ ((guess_m - mean_m) / _GUESS_M).ravel()
-    )
-    # Moving the microphone along one of the device's axes moves the path along that axis.
-    face = jacobian[..., span[0][0].model.blocks["microphone"]][..., 2]
-    return echoes.Aperture(t_s, centre_m, mean_m, modes_m, weights, face)
-
-
-def _state_errors(span: list[Smoothed]) -> list[np.ndarray]:
-    """For each window, the true state less the smoothed one, as a matrix that multiplies `[1, *causes]`.
-
-    The causes are unit normal: errors at the start, the IMU's calibration, and its noise in each window.
-    The first column undoes what the sound taught the filter, since the fit will hear it again.
-    """
-    first = span[0][0]
-    calibration = np.r_[first.model.blocks["delay"], first.model.calibration]
-    motion = np.r_[VELOCITY, ATTITUDE]
-    sigma = np.r_[np.repeat([_START_M_S, _START_RAD], 3), np.sqrt(first.model.prior_variance[calibration])]
-    noise = np.repeat([inertial.FORCE_NOISE_M_S, inertial.RATE_NOISE_RAD], 3) * np.sqrt(WINDOW_S)
-    error = np.zeros((first.model.size, 1 + len(sigma) + len(noise) * (len(span) - 1)))
-    error[calibration, 0] = -first.mean[0, calibration]
-    error[np.r_[motion, calibration], 1 + np.arange(len(sigma))] = sigma
-    errors = [error]
-    for number, (following, _) in enumerate(span[1:]):
-        advanced, transition = inertial.advance(*span[number])
-        error = transition[0] @ error
-        error[:, 0] += advanced.error_from(following)[0]
-        error[motion, 1 + len(sigma) + len(noise) * number + np.arange(len(noise))] = noise
-        errors.append(error)
-    return errors
+def _widened(stay: list[Smoothed], variance_m2: float) -> list[Smoothed]:
+    variance = np.zeros(stay[0][0].model.size)
+    variance[:2] = variance_m2 / 2
+    return [(best.loosened(variance), window) for best, window in stay]
