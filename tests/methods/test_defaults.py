@@ -43,6 +43,13 @@ def test_bearing_from_a_shake(simulated, seed, within_deg):
     assert found.bearing_sigma_deg < 6
 
 
+@pytest.mark.parametrize("seed", [274, 290])
+def test_the_wall_behind_is_not_taken_for_the_speaker(simulated, seed):
+    scene, features = simulated("far-tone", seed)
+    found = methods.bearing(features, scene.site)["speaker"]
+    assert turn(found.bearing_deg, scene.answers["speaker"]["bearing_deg"]) < 3
+
+
 def test_an_echo_that_outshouts_the_speaker_is_owned_up_to(simulated):
     scene, features = simulated("far-tone", 135)
     found, true_deg = (

@@ -19,9 +19,13 @@ _OFFSET_HZ = 10.0
 # Each path's strength and phase may wander this slowly (a Gaussian's sigma).
 _WANDER_S = 0.4
 _KERNEL = np.exp(-0.5 * (np.arange(-450, 451) / (_WANDER_S * BASEBAND_RATE_HZ)) ** 2)
-_MOST_PATHS, _ROUNDS = 3, 3
-# A path with this share of the strongest's power may be the direct one.
-_STRONG_SHARE = 0.4
+_MOST_PATHS, _ROUNDS = 5, 3
+# Paths within the first angle are one, with its floor's and ceiling's echoes. Those within the second
+# give its direction; the rest are what the fit left over.
+_BUNDLE_RAD, _CORE_RAD = 0.25, 0.1
+_CLUSTER_RAD = 1.0
+# Shares of the strongest's power: to be taken for the direct path, to be its rival, and to flank it.
+_STRONG_SHARE, _RIVAL_SHARE, _FLANK_SHARE = 0.4, 0.25, 0.15
 # A hall's side walls put their echoes within this of the direct path, one at most so many times as far.
 _FLANK_RAD, _LOPSIDED = 0.8, 2.5
 # Noise alone passes for a path in one cell of a scan in about e to this power.
@@ -40,6 +44,16 @@ class Beam:
     """Another path that could as well be the direct one."""
 
 
+@dataclass(frozen=True)
+class _Bundle:
+    towards: complex
+    power: float
+    sigma_rad: float
+
+    def rad_from(self, other: "_Bundle") -> float:
+        return cmath.phase(self.towards / other.towards)
+
+
 def direct_path(iq: np.ndarray, path_m: np.ndarray, wavelength_m: float) -> Beam | None:
     """`iq` and `path_m` are at the baseband's rate. None if no direction stands out."""
     # Clatter must not outweigh the tone.
@@ -56,25 +70,49 @@ def direct_path(iq: np.ndarray, path_m: np.ndarray, wavelength_m: float) -> Beam
         for _ in range(_ROUNDS):
             for path in paths:
                 left = path.refit(left + path.sound)
-    if not paths:
-        return None
-    paths.sort(key=lambda path: -path.power)
-    best, *others = (path for path in paths if path.power >= _STRONG_SHARE * paths[0].power)
+    return _choose(_bundled(paths, left)) if paths else None
+
+
+def _bundled(paths: list["_Path"], left: np.ndarray) -> list[_Bundle]:
+    groups: list[list[_Path]] = []
+    for path in sorted(paths, key=lambda path: -path.power):
+        near = (group for group in groups if abs(cmath.phase(path.towards / group[0].towards)) < _BUNDLE_RAD)
+        if group := next(near, None):
+            group.append(path)
+        else:
+            groups.append([path])
+    return [
+        _Bundle(
+            sum(
+                path.towards * (path.power / group[0].power) ** 2
+                for path in group
+                if abs(cmath.phase(path.towards / group[0].towards)) < _CORE_RAD
+            ),
+            sum(path.power for path in group),
+            group[0].sigma_rad(left),
+        )
+        for group in groups
+    ]
+
+
+def _choose(bundles: list[_Bundle]) -> Beam:
+    # The wall behind the listener echoes alone, where the direct path has the side walls' echoes round it.
+    front = max(bundles, key=lambda one: sum(b.power for b in bundles if abs(b.rad_from(one)) < _CLUSTER_RAD))
+    ahead = sorted((b for b in bundles if abs(b.rad_from(front)) < math.pi / 2), key=lambda b: -b.power)
+    best, three = ahead[0], [b for b in ahead[:3] if b.power >= _FLANK_SHARE * ahead[0].power]
     # Far off, the floor's echo can cancel the direct path. The side walls' then stand either side of it.
-    for middle in [best, *others] if len(others) == 2 else []:
-        low, high = sorted(cmath.phase(p.towards / middle.towards) for p in paths if p is not middle)
-        if (
-            low < 0 < high < _FLANK_RAD
-            and -low < _FLANK_RAD
-            and max(-low, high) < _LOPSIDED * min(-low, high)
-        ):
-            return Beam(middle.towards, middle.sigma_rad(left), None)
-    sigma_rad = best.sigma_rad(left)
-    if not others:
-        return Beam(best.towards, sigma_rad, None)
-    apart_rad = cmath.phase(others[0].towards / best.towards)
-    chance = others[0].power ** 2 / (others[0].power ** 2 + best.power**2)
-    return Beam(best.towards, math.sqrt(sigma_rad**2 + chance * apart_rad**2), others[0].towards)
+    for middle in three if len(three) == 3 else []:
+        low, high = sorted(b.rad_from(middle) for b in three if b is not middle)
+        nearer, further = sorted([-low, high])
+        if middle.power >= _STRONG_SHARE * best.power and further < min(_FLANK_RAD, _LOPSIDED * nearer):
+            return Beam(middle.towards, middle.sigma_rad, None)
+    rival = max((b for b in bundles if b is not best), key=lambda b: b.power, default=None)
+    if rival is None or rival.power < _RIVAL_SHARE * best.power:
+        return Beam(best.towards, best.sigma_rad, None)
+    chance = rival.power**2 / (rival.power**2 + best.power**2)
+    return Beam(
+        best.towards, math.sqrt(best.sigma_rad**2 + chance * rival.rad_from(best) ** 2), rival.towards
+    )
 
 
 class _Path:
