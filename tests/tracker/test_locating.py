@@ -174,12 +174,39 @@ def test_a_sitting_wearer_stays_put_and_walks_on():
     walk.check(track, 0.08, start_s=end_s)
 
 
-def test_a_misplaced_beacon_is_named_and_outvoted(room):
+@pytest.mark.parametrize(("off_m", "within_m"), [(0.4, 0.06), (2.0, 0.15)])
+def test_a_misplaced_beacon_is_named_and_outvoted(room, off_m, within_m):
     wrong = room.site.beacons[4]
-    site = moved(room.site, {wrong.name: tuple(np.add(wrong.position, (2.0, 0, 0)))})
+    site = moved(room.site, {wrong.name: tuple(np.add(wrong.position, (off_m, 0, 0)))})
     with pytest.warns(TonetrailWarning, match=f'sound of "{wrong.name}" disagrees'):
         track = locate(room.features, site)
-    room.check(track, 0.15)
+    room.check(track, within_m)
+
+
+def test_a_misplaced_beacon_that_cannot_be_spared_widens_sigma():
+    walk = Walk(make_scene("room", 1, beacons=3))
+    wrong = walk.site.beacons[2]
+    site = moved(walk.site, {wrong.name: tuple(np.add(wrong.position, (0, 0.8, 0)))})
+    with pytest.warns(TonetrailWarning, match="sigma_m is widened"):
+        errors = walk.errors(locate(walk.features, site))
+    assert np.nanmax(errors.horizontal_m) > 0.2
+    assert not np.any(errors.horizontal_m > 3 * errors.sigma_m)
+
+
+@pytest.fixture(scope="module")
+def hall():
+    return Walk(make_scene("hall", 5))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_steady_echo_along_a_straight_is_not_taken_for_a_clock(hall):
+    hall.check(locate(hall.features, hall.site), 0.05)
+
+
+def test_beacons_nearly_in_line_are_still_told_from_their_mirror_image(hall):
+    site = moved(hall.site, {b.name: (-b.position[0], *b.position[1:]) for b in hall.site.beacons})
+    with pytest.raises(TonetrailError, match="mirror image"):
+        locate(hall.features, site)
 
 
 def test_a_mirrored_site_is_named_and_gives_no_track(room):

@@ -105,6 +105,15 @@ def test_the_transition_matrix_matches_finite_differences(walk, direction):
     assert differences == pytest.approx(transition[0], abs=2e-4)
 
 
+def test_the_covariance_follows_the_whole_transition_matrix(walk):
+    window = window_of(walk, 1)
+    bank = true_state(walk[0], window.start_s)
+    root = np.random.default_rng(0).normal(size=bank.covariance.shape[1:])
+    advanced, transition = inertial.advance(replace(bank, covariance=(root @ root.T)[None]), window)
+    noise = inertial.advance(replace(bank, covariance=0 * bank.covariance), window)[0].covariance
+    assert advanced.covariance - noise == pytest.approx(transition @ root @ root.T @ transition[0].T)
+
+
 @pytest.mark.parametrize("direction", [1, -1])
 def test_the_measurement_jacobian_matches_finite_differences(walk, direction):
     window = window_of(walk, direction)

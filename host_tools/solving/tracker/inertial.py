@@ -30,8 +30,8 @@ RATE_NOISE_RAD = 0.0004
 # Further noise for each m/s² and rad/s of motion, in the fine model and in the coarse one, which
 # must take errors of gain as noise.
 MOTION_NOISE = {True: 0.0015, False: 0.004}
-# A wrist's velocity between two totals strays from their cubic by about this times their spacing squared.
-_BRIDGE_JERK_M_S3 = 3.0
+# A wrist's velocity between two totals strays from their cubic by about this times their spacing cubed.
+_BRIDGE_M_S4 = 17.0
 # But by no more than the arm swings.
 _SWING_M_S = 1.0
 # Closer than this, the direction to a beacon means nothing.
@@ -53,7 +53,7 @@ class Prediction:
 
 
 def bridge_error_m_s(motion: Motion) -> float:
-    return min(_BRIDGE_JERK_M_S3 * motion.longest_step_s**2, _SWING_M_S)
+    return min(_BRIDGE_M_S4 * motion.longest_step_s**3, _SWING_M_S)
 
 
 def predict(bank: Bank, window: Window) -> Prediction:
@@ -135,7 +135,7 @@ def advance(bank: Bank, window: Window) -> tuple[Bank, np.ndarray]:
     mean[:, VELOCITY] += gained + GRAVITY_M_S2 * length_s
     attitude = rotations.from_rotation_vector(tilt) @ bank.attitude @ motion.turn[1]
 
-    transition = np.zeros_like(bank.covariance)
+    transition = np.zeros(bank.covariance.shape)
     transition[:, POSITION, VELOCITY] = length_s * np.eye(3)
     transition[:, POSITION, ATTITUDE] = _GRAVITY_SKEW * length_s**2 / 2 - rotations.skew(travel)
     transition[:, VELOCITY, ATTITUDE] = _GRAVITY_SKEW * length_s
@@ -163,8 +163,7 @@ def advance(bank: Bank, window: Window) -> tuple[Bank, np.ndarray]:
         transition[:, phase.start + each[:, None], first[:, None] + np.arange(3)] = -by_position
     diagonal(transition)[:] += 1
 
-    covariance = transition @ bank.covariance @ transition.swapaxes(1, 2)
-    covariance = (covariance + covariance.swapaxes(1, 2)) / 2  # rounding's asymmetry would grow
+    covariance = _carried(bank, transition, length_s)
     _add_noise(covariance, bank, motion, direction, velocity_skew)
     return replace(bank, mean=mean, attitude=attitude, covariance=covariance), transition
 
@@ -180,6 +179,21 @@ def poses(bank: Bank, window: Window) -> tuple[np.ndarray, np.ndarray]:
     position_m += bank.mean[:, None, VELOCITY] * (times_s + delay_s)
     position_m += GRAVITY_M_S2 * times_s * (times_s / 2 + delay_s)
     return position_m, bank.attitude[:, None] @ motion.turn
+
+
+def _carried(bank: Bank, transition: np.ndarray, length_s: float) -> np.ndarray:
+    """The covariance through a transition, most of whose rows are the identity's."""
+    blocks = bank.model.blocks
+    covariance = bank.covariance + bank.covariance.swapaxes(1, 2)  # rounding's asymmetry would grow
+    covariance *= 0.5
+    moving = slice(blocks["phase"].stop)
+    rows = transition[:, moving] @ covariance
+    covariance[:, moving], covariance[..., moving] = rows, rows.swapaxes(1, 2)
+    covariance[:, moving, moving] = rows @ transition[:, moving].swapaxes(1, 2)
+    if bank.model.fine:
+        covariance[:, blocks["pulse"]] += length_s * covariance[:, blocks["clock"]]
+        covariance[..., blocks["pulse"]] += length_s * covariance[..., blocks["clock"]]
+    return covariance
 
 
 def _add_noise(

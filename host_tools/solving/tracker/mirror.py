@@ -9,32 +9,46 @@ import numpy as np
 
 from host_tools.features import Features
 from host_tools.site import Site
-from host_tools.solving.tracker import grid, windows
+from host_tools.solving.tracker import windows
 from host_tools.solving.tracker.navigator import Navigator
 
-# A track that explains more than this of the strong peaks is no mirror image.
-_BEYOND_SUSPICION = 0.75
-# The mirrored site must explain this much more, over at least the first number of windows.
-_MARGIN, _LEAST_AGE, _ENOUGH_AGE = 0.15, 30, 70
+# A track is no mirror image if it explains more than the first part of the strong peaks, and three
+# quarters of the beacons agree with it at least the second part as well as the best one.
+_BEYOND_SUSPICION, _EVENNESS = 0.75, 0.5
+# A beacon that offers less than this part of the mean is not counted.
+_FAINT = 0.1
+# The mirrored site must explain this many times as much of the same sound, over at least the first
+# number of windows. It must be the same sound, since a misplaced beacon spoils only a part of a walk.
+_MARGIN, _LEAST_AGE, _ENOUGH_AGE = 1.07, 30, 250
+# And this part of the strong peaks.
+_CONVINCING = 0.6
 
 
-def fits_better(features: Features, site: Site, tally: np.ndarray) -> bool:
-    """`tally` is the sum of `Pursuit.tally` along what was tracked with `site`."""
-    if (agreement := _agreement(tally)) > _BEYOND_SUSPICION:
+def fits_better(features: Features, site: Site, tally: np.ndarray, explained: np.ndarray) -> bool:
+    """With `site`: the sum of `Pursuit.tally` along the track, and `Navigator.explained` for each window."""
+    if _agreement(tally) > _BEYOND_SUSPICION and _is_even(tally):
         return False
     beacons = (replace(b, position=(-b.position[0], *b.position[1:])) for b in site.beacons if b.position)
     navigator = Navigator(replace(site, beacons=tuple(beacons)))
-    tried = None
-    for window in windows.cut(features, navigator.frequencies_hz, range(grid.windows_before(features.end_s))):
+    tried, own, mirrored = None, 0.0, 0.0
+    for number, window in enumerate(windows.cut(features, navigator.frequencies_hz, range(len(explained)))):
         navigator.feed(window)
         if tried and (tried.lost or tried.age >= _ENOUGH_AGE):
             break
         tried = navigator.pursuit or tried
+        if navigator.has_fix:
+            own, mirrored = own + explained[number], mirrored + navigator.explained
     if not (tried and tried.borne_out and tried.age >= _LEAST_AGE):
         return False
-    return _agreement(tried.tally) > max(agreement + _MARGIN, _BEYOND_SUSPICION - _MARGIN)
+    return _agreement(tried.tally) > _CONVINCING and mirrored > _MARGIN * own
 
 
 def _agreement(tally: np.ndarray) -> float:
     explained, offered = tally.sum(1)
     return float(explained / (offered + 1e-9))
+
+
+def _is_even(tally: np.ndarray) -> bool:
+    explained, offered = tally[:, tally[1] > _FAINT * tally[1].mean()]
+    each = explained / offered
+    return bool(np.mean(each < _EVENNESS * each.max()) <= 0.25)

@@ -43,6 +43,11 @@ class Navigator:
         return self.pursuit is not None and self.pursuit.believable
 
     @property
+    def explained(self) -> float:
+        """How much of the last window's sound its best hypothesis accounted for."""
+        return self.pursuit.explained if self.pursuit else 0.0
+
+    @property
     def reason(self) -> str | None:
         """Why there is no fix, and what to do."""
         if self.has_fix:

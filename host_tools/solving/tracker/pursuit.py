@@ -81,6 +81,8 @@ class Pursuit:
         self.age = self._usual_support = 0.0
         self.support = 0.0
         """How much of the strong peaks' power lately arrived as predicted, with a bonus for phase."""
+        self.explained = 0.0
+        """The same for the last window and the best hypothesis alone, as a sum of squared shares."""
         self.scatter_m = scatter_m(bank)
         self.tally = np.zeros((2, bank.model.count))
         """For each beacon, the squared shares that were explained and that were offered, in all."""
@@ -151,6 +153,7 @@ class Pursuit:
         self.scatter_m = scatter_m(corrected)
         slack = slack + hearing.slack(children)
         explained = window.evidence * hearing.explained[children.parent]
+        self.explained = float(explained[0].sum())
         return Step(window, children.parent, slack, corrected, transition, self.bank, explained)
 
     def _slack(self, window: Window) -> np.ndarray:
@@ -190,7 +193,8 @@ def scatter_m(bank: Bank) -> float:
     # Turning the track about a cluster of beacons changes nothing, which a linearised filter overlooks.
     beacons_m = bank.model.beacons_m[:, :2]
     nearest_m2 = ((beacons_m - bank.mean[bank.best, :2]) ** 2).sum(1).min()
-    turning_m = 0 if "beacon" in bank.model.blocks else nearest_m2 * _BEARING_RAD / bank.model.extent_m
+    is_mapped = all(beacon.position for beacon in bank.model.site.beacons)
+    turning_m = nearest_m2 * _BEARING_RAD / bank.model.extent_m if is_mapped else 0
     return float(np.sqrt(filter_m2 + turning_m**2))
 
 
@@ -198,7 +202,7 @@ def rows(best: Bank, window: Window, scatter_m: float) -> Track:
     """A row for the window's middle and one for its end."""
     # The filter takes the beacons' positions as exact, and they are not.
     site_m = np.median([beacon.position_sigma_m or _TAPE_SIGMA_M for beacon in best.model.site.beacons])
-    sigma_m = np.hypot(_SIGMA_SCALE * scatter_m, site_m)
+    sigma_m = np.hypot(_SIGMA_SCALE * window.overconfidence * scatter_m, site_m)
     position_m, attitude = inertial.poses(best, window)
     t_s = window.start_s + window.length_s * np.array([0.5, 1])
     return Track(t_s, position_m[0], np.full(2, sigma_m), rotations.to_quaternion(attitude[0]))

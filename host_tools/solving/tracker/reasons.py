@@ -30,6 +30,7 @@ MIRRORED = (
     "The sound fits the mirror image of the site file. Seen from above, y must be a quarter turn "
     "counter-clockwise from x. Swap x and y for every beacon, or negate one of them."
 )
+_REMEASURE = "Measure it again, or remove its position and run `tonetrail survey`."
 
 _LEAST_SPAN_M = 1.0
 # Shorter stretches with no fix are not worth a warning.
@@ -85,6 +86,20 @@ def two_places(taken_m: np.ndarray, rival_m: np.ndarray) -> str:
     )
 
 
+def left_out(name: str) -> str:
+    return (
+        f'The sound of "{name}" disagrees with the position in the site file, so it is left out. {_REMEASURE}'
+    )
+
+
+def bent_by(names: list[str]) -> str:
+    either = " or ".join(f'"{name}"' for name in names)
+    return (
+        f"The sound of {either} disagrees with the position in the site file, and others may be off too. "
+        f"That bends the track, so sigma_m is widened. {_REMEASURE}"
+    )
+
+
 def disagreeing(site: Site, explained: np.ndarray, offered: np.ndarray) -> str | None:
     """Both arrays are sums, for each beacon, along a track."""
     agreement = explained / (offered + 1e-9)
@@ -95,9 +110,8 @@ def disagreeing(site: Site, explained: np.ndarray, offered: np.ndarray) -> str |
     if not suspect.any():
         return None
     return (
-        f"The sound of {_names(site, suspect)} disagrees with the position in the site file. Measure it "
-        "again, or remove it and run `tonetrail survey`. A blocked beacon, or another tone near its own, "
-        "looks the same."
+        f"The sound of {_names(site, suspect)} disagrees with the position in the site file. {_REMEASURE} "
+        "A blocked beacon, or another tone near its own, looks the same."
     )
 
 

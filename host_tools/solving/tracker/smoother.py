@@ -6,7 +6,7 @@ near the truth. Each pass is smoothed, and the two are reconciled.
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,8 +14,9 @@ from host_tools.errors import TonetrailError, warn
 from host_tools.features import Features
 from host_tools.progress import Progress, silent
 from host_tools.site import Site
-from host_tools.solving.tracker import grid, mirror, passes, reasons, stays, windows
+from host_tools.solving.tracker import grid, mirror, misplaced, passes, reasons, stays, windows
 from host_tools.solving.tracker.ancestry import Ancestry, Smoothed
+from host_tools.solving.tracker.forward import Forward
 from host_tools.solving.tracker.navigator import Navigator
 from host_tools.solving.tracker.passes import Pass
 from host_tools.solving.tracker.pursuit import Pursuit
@@ -23,105 +24,104 @@ from host_tools.solving.tracker.state import Bank
 from host_tools.solving.tracker.windows import Window
 from host_tools.track import Track
 
-_FOOTHOLD_SPACING = grid.windows_in(5)
 # A second pass hears the same sound again, so it keeps only a part of the first one's certainty.
 _REUSE_INFLATION = 25.0
 # The forward pass has already forgotten a part of its own.
 _FADED_INFLATION = 9.0
 _LOOSEST_MOTION = 0.3  # m, m/s and rad
+# A suspect beacon is left out if this many remain, and they give this part as many rows.
+_FEWEST_BEACONS, _ENOUGH_ROWS = 3, 0.8
+# A misplaced beacon pulls at its neighbours almost as hard.
+_MOST_SUSPECTS = 3
+
+
+@dataclass(frozen=True)
+class _Solution:
+    site: Site
+    """The beacons that were used."""
+    track: Track
+    forward: Forward
+    tally: np.ndarray
+    """The sum of the backward pursuits' tallies."""
+    pulls: np.ndarray
+
+    @property
+    def is_suspect(self) -> bool:
+        return bool(self.pulls.max() > 1)
 
 
 def smooth(features: Features, site: Site, progress: Progress = silent) -> Track:
     """Raises, saying why, if there is no fix at all; warns of stretches with none."""
     if problem := reasons.unusable(site):
         raise TonetrailError(problem)
-    navigator = Navigator(site)
-    forward = _Forward(navigator)
-    count = grid.windows_before(features.end_s)
-    for number, window in enumerate(windows.cut(features, navigator.frequencies_hz, range(count))):
-        progress("Tracking", number / count)
-        forward.feed(number, window)
-    backward, tally = _backward(features, navigator, forward.footholds, progress)
-    if mirror.fits_better(features, site, tally):
+    found = _solve(features, site, progress)
+    if mirror.fits_better(features, site, found.tally, np.array(found.forward.explained)):
         raise TonetrailError(reasons.MIRRORED)
-    track = passes.reconciled(forward.finish(), backward)
-    missing = np.setdiff1d(np.arange(count), (track.t_s / grid.WINDOW_S - 0.25).astype(int))
-    reasons.explain(track, [forward.why_not.get(number, reasons.SEARCHING) for number in missing.tolist()])
+    if found.is_suspect:
+        found = _without_misplaced(found, features, progress)
+    track, why_not = found.track, found.forward.why_not
+    covered = (track.t_s / grid.WINDOW_S - 0.25).astype(int)
+    missing = np.setdiff1d(np.arange(grid.windows_before(features.end_s)), covered)
+    reasons.explain(track, [why_not.get(number, reasons.SEARCHING) for number in missing.tolist()])
     # In one place, a beacon behind the body never comes into view to be judged.
-    if not stays.is_one(track) and (suspicion := reasons.disagreeing(navigator.site, *tally)):
-        warn(suspicion)
+    if not (stays.is_one(track) or found.is_suspect):
+        if suspicion := reasons.disagreeing(found.site, *found.tally):
+            warn(suspicion)
     return track
 
 
-class _Forward:
-    """Runs the causal tracker, and keeps what the rest needs of it, by the windows' numbers."""
+def _solve(features: Features, site: Site, progress: Progress) -> _Solution:
+    navigator = Navigator(site)
+    forward, count = Forward(navigator), grid.windows_before(features.end_s)
+    for number, window in enumerate(windows.cut(features, navigator.frequencies_hz, range(count))):
+        progress("Tracking", number / count)
+        forward.feed(number, window)
 
-    def __init__(self, navigator: Navigator) -> None:
-        self.footholds: dict[int, Bank] = {}
-        """The best hypothesis at a window's end: one every few seconds, and the last of each run."""
-        self.why_not: dict[int, str] = {}
-        self._navigator, self._ancestry = navigator, Ancestry()
-        self._runs: list[Pass] = []
-        self._parts: list[Pass] = []
-        self._began = 0
-
-    def feed(self, number: int, window: Window) -> None:
-        before = self._navigator.pursuit
-        step = self._navigator.feed(window)
-        current = self._navigator.pursuit
-        if before is not current:
-            if before and before.fleeting:
-                self._disown(number)
-            self._began = number
-        if before is not current or self._ancestry.stale:
-            self._end_run()
-        if step and current and current.confirmed:
-            self._keep(self._ancestry.add(step, borne_out=current.borne_out))
-        if reason := self._navigator.reason:
-            self.why_not[number] = reason
-        elif current and current.borne_out:
-            if (number - 1) % _FOOTHOLD_SPACING:
-                self.footholds.pop(number - 1, None)
-            self.footholds[number] = current.bank.take([current.bank.best]).under(current.fine)
-
-    def finish(self) -> Pass:
-        self._end_run()
-        return Pass.join(self._runs)
-
-    def _end_run(self) -> None:
-        self._keep(self._ancestry.finish())
-        run, self._parts = Pass.join(self._parts), []
-        # Only the backward pass has its stays corrected, so a run that is all one stay has nothing to add.
-        if not stays.is_one(run):
-            self._runs.append(run)
-
-    def _keep(self, settled: list[Smoothed]) -> None:
-        self._parts += (Pass.through(best, window) for best, window in settled)
-
-    def _disown(self, number: int) -> None:
-        """Forgets the pursuit that has just ended."""
-        self.why_not |= dict.fromkeys(range(self._began, number), reasons.NO_FIT)
-        self.footholds = {at: bank for at, bank in self.footholds.items() if at < self._began}
-        self._parts, self._ancestry = [], Ancestry()
-
-
-def _backward(
-    features: Features, navigator: Navigator, footholds: dict[int, Bank], progress: Progress
-) -> tuple[Pass, np.ndarray]:
-    """The pass, and the sum of its pursuits' tallies."""
-    parts, reached = [], grid.windows_before(features.end_s)
+    parts, ends, reached = [], {}, count
     tally = np.zeros((2, len(navigator.site.beacons)))
-    for number, bank in sorted(footholds.items(), reverse=True):
+    for number, bank in sorted(forward.footholds.items(), reverse=True):
         if number >= reached:
             continue
         source = windows.cut(features, navigator.frequencies_hz, range(number, -1, -1))
-        runner = Pursuit(reopened(bank, _FADED_INFLATION), bank.model, np.random.default_rng(1))
+        start = misplaced.with_loose_beacons(reopened(bank, _FADED_INFLATION))
+        runner = Pursuit(start, start.model, np.random.default_rng(1))
         for best, window in stays.refined(smoothed(runner, source), features):
             parts.append(Pass.through(best, window))
             reached = round(window.start_s / grid.WINDOW_S) - 1
-            progress("Smoothing", 1 - reached * grid.WINDOW_S / features.end_s)
+            ends[number] = number - reached, best, window
+            progress("Smoothing", 1 - reached / count)
         tally += runner.tally
-    return Pass.join(parts), tally
+
+    track = passes.reconciled(forward.finish(), Pass.join(parts))
+    pulls = np.zeros(len(navigator.site.beacons))
+    if ends and not stays.is_one(track):
+        _, best, window = max(ends.values(), key=lambda end: end[0])
+        pulls = misplaced.pulls(best, tally) / window.overconfidence
+    return _Solution(navigator.site, track, forward, tally, pulls)
+
+
+def _without_misplaced(found: _Solution, features: Features, progress: Progress) -> _Solution:
+    """Tracks again without a suspect, and takes the result if the other beacons then agree."""
+    beacons = found.site.beacons
+    suspects = [beacons[number] for number in np.argsort(-found.pulls)[:_MOST_SUSPECTS]]
+    cured: dict[str, _Solution] = {}
+    for suspect in suspects if len(beacons) > _FEWEST_BEACONS else []:
+        rest = tuple(beacon for beacon in beacons if beacon is not suspect)
+        again = _solve(features, replace(found.site, beacons=rest), progress)
+        if not again.is_suspect and len(again.track) >= _ENOUGH_ROWS * len(found.track):
+            cured[suspect.name] = again
+            # The fewest can bend to a misplaced beacon and still agree, so every suspect gets its turn.
+            if len(rest) > _FEWEST_BEACONS:
+                break
+    if len(cured) == 1:
+        name, again = cured.popitem()
+        warn(reasons.left_out(name))
+        return again
+    warn(reasons.bent_by(list(cured) or [suspects[0].name]))
+    found = min(cured.values(), key=lambda each: each.pulls.max(), default=found)
+    return replace(
+        found, track=replace(found.track, sigma_m=np.hypot(found.track.sigma_m, misplaced.STRAY_M))
+    )
 
 
 def reopened(best: Bank, inflation: float = _REUSE_INFLATION) -> Bank:

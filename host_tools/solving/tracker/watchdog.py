@@ -10,7 +10,7 @@ from collections import deque
 import numpy as np
 
 from host_tools.solving.tracker import constraints
-from host_tools.solving.tracker.state import Bank, Model
+from host_tools.solving.tracker.state import Bank
 from host_tools.solving.tracker.windows import CALM, Window
 
 CRYSTAL_LIMIT_M_S = 0.024
@@ -22,6 +22,10 @@ WILD_CLOCK_M_S = 0.12
 _HEIGHT_MISSES, _PULSE_MISSES = 6, 3
 # A clock is wrong when this many strong peaks agree on a rate at least this far from the predicted.
 _CLOCK_PEAKS, _CLOCK_SHARE, _CLOCK_OFF_M_S = 12, 0.35, 0.04
+# Along a straight, an echo's rate is as steady as a clock's. But no clock is further off than this (500 ppm),
+_WILDEST_CLOCK_M_S = 0.17
+# and a crystal's does not jump once its beacon has had this much support.
+_PROVEN_SUPPORT = 0.3
 
 
 class Watchdog:
@@ -30,6 +34,7 @@ class Watchdog:
         self._pulse_misses = np.zeros(beacons, int)
         self._stirred = True
         self._wild: np.ndarray | None = None
+        self._proven = np.zeros(beacons, bool)
         self._rates_m_s: list[deque[float]] = [deque(maxlen=_CLOCK_PEAKS) for _ in range(beacons)]
 
     def note_peaks(self, rate_m_s: np.ndarray, share: np.ndarray) -> None:
@@ -40,8 +45,9 @@ class Watchdog:
     def slack(self, best: Bank, window: Window) -> np.ndarray:
         """Variance to add to each element of the state, before this window."""
         model = best.model
-        slack = self._clock_slack(model)
         wild = abs(best["clock"][0]) > CRYSTAL_LIMIT_M_S
+        self._proven = ~wild & (self._proven | (best.support[0] > _PROVEN_SUPPORT))
+        slack = self._clock_slack(best)
         if self._wild is not None:
             slack[model.blocks["clock"]] += (wild & ~self._wild) * (WILD_CLOCK_M_S / 2) ** 2
             wild |= self._wild
@@ -66,16 +72,16 @@ class Watchdog:
             slack[model.blocks["pulse"].start + beacons] = moved * (3 * rows.residual[0]) ** 2
         return slack
 
-    def _clock_slack(self, model: Model) -> np.ndarray:
-        slack = np.zeros(model.size)
+    def _clock_slack(self, best: Bank) -> np.ndarray:
+        slack = np.zeros(best.model.size)
         for beacon, rates_m_s in enumerate(self._rates_m_s):
-            if len(rates_m_s) < _CLOCK_PEAKS:
+            if len(rates_m_s) < _CLOCK_PEAKS or self._proven[beacon]:
                 continue
             off_m_s = statistics.median(rates_m_s)
             # An echo's rate swings with the arm; a clock's does not.
-            if _CLOCK_OFF_M_S < abs(off_m_s) < 2.5 * WILD_CLOCK_M_S:
+            if abs(off_m_s) > _CLOCK_OFF_M_S and abs(best["clock"][0, beacon] + off_m_s) < _WILDEST_CLOCK_M_S:
                 if statistics.median(abs(rate - off_m_s) for rate in rates_m_s) < abs(off_m_s) / 2.5:
-                    slack[model.blocks["clock"].start + beacon] = off_m_s**2
+                    slack[best.model.blocks["clock"].start + beacon] = off_m_s**2
                     rates_m_s.clear()
         return slack
 

@@ -23,6 +23,8 @@ _LEAST_COVERAGE = 0.4
 _LONGEST_PHASE_STEP_S = 0.18
 # Across IMU totals further apart than this, even the right track cannot foresee the sound.
 _LONGEST_TELLING_STEP_S = 0.15
+# With totals further apart than this, errors in simulated rooms are about so many times their sigma.
+_SPARSE_STEP_S, _SPARSE_OVERCONFIDENCE = 0.05, 1.7
 
 # A resting hand's tremor and sway stay under these; the mean rate allows for the gyroscope's bias.
 _REST_RATE_SPREAD_RAD_S = 0.03
@@ -69,6 +71,12 @@ class Window:
         """0 to 1: how well this window can tell a right track from a wrong one."""
         whole = self.motion is not None and self.motion.longest_step_s < _LONGEST_TELLING_STEP_S
         return self.activity * bool(whole and self.power.any())
+
+    @property
+    def overconfidence(self) -> float:
+        """How many times too sure the filter is for want of IMU totals, as on a narrow link."""
+        step_s = self.motion.longest_step_s if self.motion else 0
+        return _SPARSE_OVERCONFIDENCE if step_s > _SPARSE_STEP_S else 1.0
 
     @cached_property
     def activity(self) -> float:
