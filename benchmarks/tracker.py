@@ -1,6 +1,7 @@
 """The tracker's accuracy and speed on simulated scenes: python -m benchmarks.tracker [PART]...
 
-Parts: accuracy and speed (the default), links, beacons and hour. Swadloon's method is the baseline.
+Parts: accuracy and speed (the default), links, beacons, shakes, misplaced and hour.
+Swadloon's method is the baseline.
 """
 
 import argparse
@@ -30,6 +31,8 @@ from host_tools.viewing.report.accuracy import Errors, Truth, errors_against
 
 # Seeds under 100 are for tuning.
 FIRST_SEED = 101
+# So are shakes under 700.
+FIRST_WIDE_SEED = 1000
 # Family, beacons and number of scenes.
 KINDS = (
     ("room", 6, 10), ("lively", 6, 10), ("faults", 6, 10), ("room", 4, 10),
@@ -106,6 +109,31 @@ def beacons() -> None:
         summary(f"room, {count} beacons", (errors(s, wrist.features(s)) for s in scenes("room", count, 6)))
 
 
+def shakes() -> None:
+    """Enough of them to show the rare wrong place."""
+    walks = (make_scene("hall-shake", FIRST_WIDE_SEED + k) for k in range(200))
+    summary("hall-shake", (errors(scene, wrist.features(scene)) for scene in walks))
+
+
+def misplaced() -> None:
+    """One beacon's stated position is off, in a direction of its own in each room."""
+    for count in (6, 4):
+        walks = [(scene, wrist.features(scene)) for scene in scenes("room", count, 8)]
+        for off_m in (0.3, 1.0):
+            results, named = [], 0
+            for turn, (scene, features) in enumerate(walks):
+                right = scene.site.beacons[turn % count]
+                x, y, z = right.position or (0, 0, 0)
+                wrong = replace(right, position=(x + off_m * np.cos(turn), y + off_m * np.sin(turn), z))
+                site = replace(
+                    scene.site, beacons=tuple(wrong if b is right else b for b in scene.site.beacons)
+                )
+                with warnings.catch_warnings(record=True, action="always") as said:
+                    results.append(errors(scene, features, site=site))
+                named += any(f'"{right.name}"' in str(each.message) for each in said)
+            summary(f"{count} beacons, {off_m} m off, {named} named", results)
+
+
 def run_locate(folder: str, method: str = "default") -> None:
     call = [sys.executable, "-m", "host_tools.cli.main", "locate", folder, "--method", method]
     subprocess.run([*call, "-o", f"{folder}/track.csv"], capture_output=True, check=True)
@@ -150,7 +178,7 @@ def hour() -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (accuracy, speed, links, beacons, hour)}
+    parts = {part.__name__: part for part in (accuracy, speed, links, beacons, shakes, misplaced, hour)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", nargs="*", help=", ".join(parts))
     chosen = parser.parse_args().part or ["accuracy", "speed"]

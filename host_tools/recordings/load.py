@@ -110,12 +110,11 @@ def _replay(
     imu = recording.motion(with_audio=True)
     if imu.samples[0, 0] > audio.duration_s or imu.samples[-1, 0] < 0:
         imu = imu.from_first_sample()
-    # A phone's stream is made twice anyway, so its clock is found over the best link.
-    first_link = {} if imu.own_clock else link
-    packets = list(make_packets(_heard(audio, progress, "Listening"), imu.samples, carriers_hz, **first_link))
+    # The clock is checked over the best link: a narrow one's phase can put a true one a stride out.
+    packets = list(make_packets(_heard(audio, progress, "Listening"), imu.samples, carriers_hz))
     features = decode(packets)
     alignment = _alignment(features, imu, path)
-    if alignment is None and first_link == link:
+    if alignment is None and not link:
         return iter(packets), features
     stage = "Listening again"
     if alignment is not None:

@@ -15,6 +15,7 @@ from host_tools.recordings.load import load_features, load_packets, load_site, r
 from host_tools.recordings.replay import make_packets
 from host_tools.simulation import wrist
 from host_tools.simulation.families import make_scene
+from host_tools.simulation.folder import write_scene
 from tests.support import exports
 
 FEW_MS = 0.01
@@ -128,3 +129,11 @@ def test_a_shifted_field_set_scene_is_located(fieldset, tmp_path, tonetrail):
     )
     error_m = np.hypot(*(np.interp(truth["t"], track["t"], track[axis]) - truth[axis] for axis in "xy"))
     assert np.percentile(error_m, 90) < 0.12
+
+
+@pytest.mark.filterwarnings("error")
+def test_imitating_a_narrow_link_leaves_a_true_clock_alone(tmp_path):
+    scene = make_scene("faults", 35)
+    write_scene(scene, tmp_path)
+    features = load_features(tmp_path, scene.site, mtu=23)
+    assert features.imu.t_s[0] < 0.1 and not any(len(carrier.baseband) for carrier in features.carriers)

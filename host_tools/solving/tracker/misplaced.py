@@ -12,6 +12,8 @@ from host_tools.solving.tracker.state import Bank, Model, diagonal
 _SUSPECT_SIGMAS = 4.0
 # A long walk shows errors too small to be worth losing the beacon for.
 _NOTABLE_M = 0.1
+# The pass starts from a track that took the beacons as exact, and cannot follow one much further.
+_LOOSEST_M = 0.3
 
 STRAY_M = 0.5
 """About how far a track is off while it has a misplaced beacon in it."""
@@ -42,4 +44,4 @@ def pulls(best: Bank, tally: np.ndarray) -> np.ndarray:
 
 def _prior_m2(model: Model) -> np.ndarray:
     stated_m = np.repeat([beacon.position_sigma_m or 0 for beacon in model.site.beacons], 3)
-    return np.maximum(model.prior_variance[model.blocks["beacon"]], stated_m**2)
+    return np.maximum(model.prior_variance[model.blocks["beacon"]], np.minimum(stated_m, _LOOSEST_M) ** 2)

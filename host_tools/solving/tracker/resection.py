@@ -51,7 +51,7 @@ class Verdict:
 
 
 def weigh(aperture: Aperture, sounds: Sequence[Sound]) -> Verdict:
-    place_m, step_m, outside_m = _places(np.array([sound.beacon_m[:2] for sound in sounds]))
+    place_m, step_m, outside_m = _places(np.array([s.beacon_m[:2] for s in sounds]), aperture.centre_m[:2])
     log_prior = _log_odds_by_level(place_m, aperture, sounds) - outside_m / _THINNING_M
     log_odds = np.repeat(log_prior.astype(np.float32)[:, None], _AZIMUTHS, axis=1)
     clocks_m_s = {}
@@ -78,11 +78,15 @@ def weigh(aperture: Aperture, sounds: Sequence[Sound]) -> Verdict:
     return Verdict(own_chance, take(place_m[place], turn_rad), rival_m, turn_rad, clocks_m_s)
 
 
-def _places(beacons_m: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
-    """A grid round the beacons, its step, and how far each place is outside their bounds."""
+def _places(beacons_m: np.ndarray, own_m: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
+    """A grid that takes in `own_m`, its step, and how far each place is outside the beacons' bounds."""
     low, high = beacons_m.min(0), beacons_m.max(0)
-    step_m = max(_STEP_M, float(np.sqrt(np.prod(high - low + 2 * _OUTSIDE_M) / _MOST_PLACES)))
-    axes = (np.arange(low[k] - _OUTSIDE_M, high[k] + _OUTSIDE_M, step_m) for k in range(2))
+    first, last = (
+        np.minimum(low - _OUTSIDE_M, own_m - _SAME_M),
+        np.maximum(high + _OUTSIDE_M, own_m + _SAME_M),
+    )
+    step_m = max(_STEP_M, float(np.sqrt(np.prod(last - first) / _MOST_PLACES)))
+    axes = (np.arange(first[k], last[k], step_m) for k in range(2))
     place_m = np.stack(np.meshgrid(*axes), -1).reshape(-1, 2)
     return place_m, step_m, np.linalg.norm(place_m - place_m.clip(low, high), axis=1)
 
