@@ -6,7 +6,7 @@ import numpy as np
 
 from host_tools.solving import rotations
 from host_tools.solving.tracker.grid import MEAN_WEIGHTS, MIDDLE, NODE_S, SAMPLES, SLOPE_WEIGHTS, WINDOW_S
-from host_tools.solving.tracker.motion import Motion
+from host_tools.solving.tracker.motion import LONGEST_CUBIC_S, Motion
 from host_tools.solving.tracker.state import ATTITUDE, POSITION, VELOCITY, Bank, diagonal
 from host_tools.solving.tracker.windows import Window
 
@@ -32,6 +32,8 @@ RATE_NOISE_RAD = 0.0004
 MOTION_NOISE = {True: 0.0015, False: 0.004}
 # A wrist's velocity between two totals strays from their cubic by about this times their spacing cubed.
 _BRIDGE_M_S4 = 17.0
+# A good part of a swing apart, by this times its square: from a cubic, and from a straight line.
+_CUBIC_M_S3, _STRAIGHT_M_S3 = 1.5, 3.0
 # But by no more than the arm swings.
 _SWING_M_S = 1.0
 # Closer than this, the direction to a beacon means nothing.
@@ -53,7 +55,9 @@ class Prediction:
 
 
 def bridge_error_m_s(motion: Motion) -> float:
-    return min(_BRIDGE_M_S4 * motion.longest_step_s**3, _SWING_M_S)
+    step_s = motion.longest_step_s
+    jerk_m_s3 = _STRAIGHT_M_S3 if step_s > LONGEST_CUBIC_S else _CUBIC_M_S3
+    return min(_BRIDGE_M_S4 * step_s**3, jerk_m_s3 * step_s**2, _SWING_M_S)
 
 
 def predict(bank: Bank, window: Window) -> Prediction:

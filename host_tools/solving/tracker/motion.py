@@ -26,7 +26,7 @@ _PAIRS = np.triu_indices(3)
 # Totals further apart than this say too little about the path between them.
 LONGEST_BRIDGE_S = 1.0
 # A cubic through totals further apart than this swings wider than the arm did.
-_LONGEST_CUBIC_S = 0.3
+LONGEST_CUBIC_S = 0.3
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ def _resample(imu: ImuTotals, nodes_s: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
     share = ((nodes_s - imu.t_s[after - 1]) / step_s[after - 1].clip(1e-9))[..., None]
     straight = share * (near == after[..., None]) + (1 - share) * (near == after[..., None] - 1)
-    weights = np.where(step_s[near[..., :3]].max(-1, keepdims=True) > _LONGEST_CUBIC_S, straight, weights)
+    weights = np.where(step_s[near[..., :3]].max(-1, keepdims=True) > LONGEST_CUBIC_S, straight, weights)
 
     quaternions = imu.attitude[near]
     same_side = np.sign((quaternions * quaternions[..., 1:2, :]).sum(-1) + 1e-12)
