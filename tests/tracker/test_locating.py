@@ -209,6 +209,11 @@ def test_beacons_nearly_in_line_are_still_told_from_their_mirror_image(hall):
         locate(hall.features, site)
 
 
+def test_one_straight_stretch_is_not_called_mirrored():
+    walk = Walk(make_scene("room", 0, seconds=10))
+    walk.check(locate(walk.features, walk.site), 0.1)
+
+
 def test_a_mirrored_site_is_named_and_gives_no_track(room):
     site = moved(
         room.site, {b.name: (b.position[1], b.position[0], b.position[2]) for b in room.site.beacons}

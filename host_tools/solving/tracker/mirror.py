@@ -17,10 +17,12 @@ from host_tools.solving.tracker.navigator import Navigator
 _BEYOND_SUSPICION, _EVENNESS = 0.75, 0.5
 # A beacon that offers less than this part of the mean is not counted.
 _FAINT = 0.1
-# The mirrored site must explain this many times as much of the same sound, over at least the first
-# number of windows. It must be the same sound, since a misplaced beacon spoils only a part of a walk.
-_MARGIN, _LEAST_AGE, _ENOUGH_AGE = 1.07, 30, 250
-# And this part of the strong peaks.
+# The mirrored site is followed for between these numbers of windows.
+_LEAST_AGE, _ENOUGH_AGE = 30, 250
+# It must explain more of the same sound, by this many windows' worth: on one straight, chance alone can
+# put it a fifth ahead. It must be the same sound, since a misplaced beacon spoils only a part of a walk.
+_LEAD_WINDOWS = 18
+# And it must explain this part of the strong peaks.
 _CONVINCING = 0.6
 
 
@@ -40,7 +42,7 @@ def fits_better(features: Features, site: Site, tally: np.ndarray, explained: np
             own, mirrored = own + explained[number], mirrored + navigator.explained
     if not (tried and tried.borne_out and tried.age >= _LEAST_AGE):
         return False
-    return _agreement(tried.tally) > _CONVINCING and mirrored > _MARGIN * own
+    return _agreement(tried.tally) > _CONVINCING and mirrored > (1 + _LEAD_WINDOWS / tried.age) * own
 
 
 def _agreement(tally: np.ndarray) -> float:
