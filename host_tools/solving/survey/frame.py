@@ -9,11 +9,9 @@ import numpy as np
 from host_tools.errors import TonetrailError
 from host_tools.site import Beacon
 from host_tools.solving import rotations
+from host_tools.solving.tracker.pursuit import TAPE_SIGMA_M
+from host_tools.solving.tracker.seeds import ELBOW_M
 
-ELBOW_M = 1.15
-"""A standing adult's: the only clue to where the floor is."""
-
-_TAPE_SIGMA_M = 0.02
 # Beacons closer than this on the plan give no direction.
 _SHORTEST_BASE_M = 0.5
 # A stated position is at odds with the walk beyond this many sigma, and this distance.
@@ -45,7 +43,7 @@ def put_in_frame(
 ) -> Framed:
     """`beacons` have the site file's positions, if any. Raises if those contradict the walk."""
     stated_m = np.array([beacon.position or (np.nan,) * 3 for beacon in beacons])
-    tape_m = np.array([beacon.position_sigma_m or _TAPE_SIGMA_M for beacon in beacons])
+    tape_m = np.array([beacon.position_sigma_m or TAPE_SIGMA_M for beacon in beacons])
     known = np.flatnonzero(np.isfinite(stated_m[:, 0])).tolist()
     covariance_m2 = shape_only(places_m, covariance_m2)
     slack_m = np.maximum(_ODD_M, _ODD_SIGMAS * np.hypot(sigmas_m(covariance_m2), tape_m))

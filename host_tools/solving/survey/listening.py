@@ -3,7 +3,7 @@
 import numpy as np
 
 from host_tools.solving.survey.path import Path
-from host_tools.solving.tracker import peaks
+from host_tools.solving.tracker import acoustics, peaks
 from host_tools.solving.tracker.grid import SAMPLES
 
 # Directions this far apart sharpen a swinging wrist's peak about equally.
@@ -14,8 +14,6 @@ _TURNS = np.exp(2j * np.pi * np.arange(_AZIMUTHS) / _AZIMUTHS)
 _LEVEL = np.outer(np.sqrt(1 - _RISES**2), _TURNS).ravel()
 _TOWARDS = np.column_stack([_LEVEL.real, _LEVEL.imag, _RISES.repeat(_AZIMUTHS)])
 
-# The odds that a peak is the direct path rise as this power of its share, and are even at this share.
-_ODDS_POWER, _EVEN_SHARE = 2.5, 0.35
 # A body in the way leaves only echoes, which then have a large share of little. So the odds fall
 # where a band is quieter than this percentile of its windows.
 _LOUD_PERCENTILE = 70
@@ -41,7 +39,7 @@ class Listening:
         power = np.array([window.power * window.heard for window in path.windows]).T
         loudness = np.minimum(1, power / (np.percentile(power, _LOUD_PERCENTILE, axis=1)[:, None] + 1e-20))
         weight = (np.sqrt(loudness) * path.activity).astype(np.float32)
-        self._odds = (share / _EVEN_SHARE) ** _ODDS_POWER * weight[..., None, None]
+        self._odds = (share / acoustics.EVEN_SHARE) ** acoustics.ODDS_POWER * weight[..., None, None]
 
     def heard(
         self, beacon: int, towards: np.ndarray, turned_rad: np.ndarray

@@ -4,11 +4,11 @@ import numpy as np
 
 from host_tools.features import BASEBAND_RATE_HZ, Features
 from host_tools.solving import rotations
-from host_tools.solving.tracker import echoes, inertial
+from host_tools.solving.tracker import constraints, echoes, inertial
 from host_tools.solving.tracker.ancestry import Smoothed
 from host_tools.solving.tracker.grid import NODE_S, SAMPLES, WINDOW_S
 from host_tools.solving.tracker.state import ATTITUDE, HEIGHT, POSITION, VELOCITY, Bank
-from host_tools.solving.tracker.windows import Window
+from host_tools.solving.tracker.windows import Window, baseband_at
 
 # One sample for each step along the path, about a quarter of a wavelength; a rest counts as this speed.
 _STEP_M, _CREEP_M_S, _MOST_SAMPLES = 0.005, 0.04, 600
@@ -17,8 +17,8 @@ _FEWEST_SAMPLES = 120
 
 # Errors at an aperture's start, so wide that the track's own estimate is not counted twice.
 _START_M_S, _START_RAD = 0.3, 0.1
-# The path keeps about this close to the track, and at rest it sways and turns this fast.
-_STRAY_M, _SWAY_M_S, _SWAY_RAD_S = 0.025, 0.008, 0.006
+# The path keeps about this close to the track.
+_STRAY_M = 0.025
 # Modes that move the path less than this, summed in squares over its samples, are left out.
 _LEAST_MODE_M = 3e-4
 # The first guess follows the track this closely. Its height drifts by a wavelength, which would
@@ -43,9 +43,7 @@ def listen(span: list[Smoothed], features: Features) -> tuple[echoes.Aperture, l
         beacon_m, wavenumber = best.beacons_m[0, number], 2 * np.pi / best.model.wavelength_m[number]
         if not len(baseband):
             continue
-        half_step_s = 0.5 / BASEBAND_RATE_HZ
-        nearest = np.searchsorted(baseband.t_s, t_s - half_step_s).clip(max=len(baseband) - 1)
-        iq = baseband.iq[nearest] * (abs(baseband.t_s[nearest] - t_s) <= half_step_s)
+        iq, _ = baseband_at(baseband, t_s)
         delay_rad = wavenumber * np.linalg.norm(path_m - beacon_m, axis=1)
         clock_m_s = float(best["clock"][0, number])
         steady = iq * np.exp(1j * (delay_rad + wavenumber * clock_m_s * t_s))
@@ -92,7 +90,7 @@ def _aperture(
         if window.motion is not None and window.at_rest:
             moving = error[held]
             moving[:, 0] += best.mean[0, held] - np.r_[0, 0, 0, window.motion.rate_rad_s]
-            rows.append(moving / np.repeat([_SWAY_M_S, _SWAY_RAD_S], 3)[:, None])
+            rows.append(moving / np.repeat([constraints.SWAY_M_S, constraints.SWAY_RAD_S], 3)[:, None])
     missed, by_cause = np.split(np.concatenate(rows), [1], axis=1)
     root = np.linalg.inv(np.linalg.cholesky(np.eye(by_cause.shape[1]) + by_cause.T @ by_cause))
     modes_m = bends_m[:, 1:] @ root.T

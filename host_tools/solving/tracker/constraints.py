@@ -17,7 +17,7 @@ _HEIGHT_SIGMA_M = 0.15
 # With the arm hanging straight, the wrist is at the same height in every stride.
 _HANGING_SIGMA_M = 0.05
 # A person at rest sways this fast, and turns this fast.
-_SWAY_M_S, _SWAY_RAD_S = 0.008, 0.006
+SWAY_M_S, SWAY_RAD_S = 0.008, 0.006
 _SEAT_SIGMA_M = 0.05
 # Echoes blur a pulse, and their errors last for several periods.
 _PULSE_SIGMA_M = 0.6
@@ -98,7 +98,7 @@ def _rest(bank: Bank, window: Window) -> Rows:
         rows[3:, model.blocks["rate_gain"]] = np.kron(np.eye(3), rate_rad_s)
     residual = np.r_[0, 0, 0, rate_rad_s] - bank.mean @ rows.T
     return Rows(
-        np.broadcast_to(rows, (len(bank), *rows.shape)), residual, np.repeat([_SWAY_M_S, _SWAY_RAD_S], 3)
+        np.broadcast_to(rows, (len(bank), *rows.shape)), residual, np.repeat([SWAY_M_S, SWAY_RAD_S], 3)
     )
 
 

@@ -11,6 +11,7 @@ from host_tools.features import Features
 from host_tools.site import Site
 from host_tools.solving.tracker import windows
 from host_tools.solving.tracker.navigator import Navigator
+from host_tools.solving.tracker.pursuit import agreement
 
 # A track is no mirror image if it explains more than the first part of the strong peaks, and three
 # quarters of the beacons agree with it at least the second part as well as the best one.
@@ -28,7 +29,7 @@ _CONVINCING = 0.6
 
 def fits_better(features: Features, site: Site, tally: np.ndarray, explained: np.ndarray) -> bool:
     """With `site`: the sum of `Pursuit.tally` along the track, and `Navigator.explained` for each window."""
-    if _agreement(tally) > _BEYOND_SUSPICION and _is_even(tally):
+    if agreement(tally.sum(1)) > _BEYOND_SUSPICION and _is_even(tally):
         return False
     beacons = (replace(b, position=(-b.position[0], *b.position[1:])) for b in site.beacons if b.position)
     navigator = Navigator(replace(site, beacons=tuple(beacons)))
@@ -42,12 +43,8 @@ def fits_better(features: Features, site: Site, tally: np.ndarray, explained: np
             own, mirrored = own + explained[number], mirrored + navigator.explained
     if not (tried and tried.borne_out and tried.age >= _LEAST_AGE):
         return False
-    return _agreement(tried.tally) > _CONVINCING and mirrored > (1 + _LEAD_WINDOWS / tried.age) * own
-
-
-def _agreement(tally: np.ndarray) -> float:
-    explained, offered = tally.sum(1)
-    return float(explained / (offered + 1e-9))
+    leads = mirrored > (1 + _LEAD_WINDOWS / tried.age) * own
+    return bool(leads and agreement(tried.tally.sum(1)) > _CONVINCING)
 
 
 def _is_even(tally: np.ndarray) -> bool:

@@ -45,7 +45,7 @@ _BEARING_RAD = 0.005
 _ADRIFT_M = 200.0
 # Errors that outlast a window make the filter surer than it should be by about this.
 _SIGMA_SCALE = 1.5
-_TAPE_SIGMA_M = 0.02
+TAPE_SIGMA_M = 0.02
 
 
 @dataclass(frozen=True)
@@ -198,10 +198,16 @@ def scatter_m(bank: Bank) -> float:
     return float(np.sqrt(filter_m2 + turning_m**2))
 
 
+def agreement(tally: np.ndarray) -> np.ndarray:
+    """The part of what was offered that was explained: for each beacon, or in all from a tally's sums."""
+    explained, offered = tally
+    return explained / (offered + 1e-9)
+
+
 def rows(best: Bank, window: Window, scatter_m: float) -> Track:
     """A row for the window's middle and one for its end."""
     # The filter takes the beacons' positions as exact, and they are not.
-    site_m = np.median([beacon.position_sigma_m or _TAPE_SIGMA_M for beacon in best.model.site.beacons])
+    site_m = np.median([beacon.position_sigma_m or TAPE_SIGMA_M for beacon in best.model.site.beacons])
     sigma_m = np.hypot(_SIGMA_SCALE * window.overconfidence * scatter_m, site_m)
     position_m, attitude = inertial.poses(best, window)
     t_s = window.start_s + window.length_s * np.array([0.5, 1])

@@ -7,7 +7,7 @@ import numpy as np
 
 from host_tools.errors import TonetrailError, warn
 from host_tools.site import Site
-from host_tools.solving.tracker import grid
+from host_tools.solving.tracker import grid, pursuit
 from host_tools.track import Track
 
 LEAST_BEACONS = 2
@@ -100,10 +100,10 @@ def bent_by(names: list[str]) -> str:
     )
 
 
-def disagreeing(site: Site, explained: np.ndarray, offered: np.ndarray) -> str | None:
-    """Both arrays are sums, for each beacon, along a track."""
-    agreement = explained / (offered + 1e-9)
-    judged = offered >= _ENOUGH_OFFERED
+def disagreeing(site: Site, tally: np.ndarray) -> str | None:
+    """`tally` is the sum of `Pursuit.tally` along a track."""
+    agreement = pursuit.agreement(tally)
+    judged = tally[1] >= _ENOUGH_OFFERED
     if judged.sum() <= LEAST_BEACONS:
         return None
     suspect = judged & (agreement < _SUSPECT_AGREEMENT * np.median(agreement[judged]))

@@ -22,7 +22,7 @@ from host_tools.solving.tracker.windows import CALM, Window
 # A seed answers for the places from which the beacons' directions differ by about this.
 ANGLE_SIGMA_RAD = 0.22
 # A standing adult's elbow.
-_LEVEL_M, _LEVEL_SIGMA_M = 1.15, 0.15
+ELBOW_M, _LEVEL_SIGMA_M = 1.15, 0.15
 # Outside the beacons' bounds, seeds thin out over the first distance, end at the second, and start behind.
 _THINNING_M, _OUTSIDE_M, _OUTSIDE_LOG_WEIGHT = 5.0, 12.0, -2.0
 # Seeds get no denser within this of a beacon.
@@ -80,7 +80,7 @@ def scatter(start: Bank, count: int, power: np.ndarray, random: np.random.Genera
     # Beacons at a room's heights suggest that z is 0 at the floor.
     beacon_height_m = float(np.median(beacons_m[:, 2]))
     floored = 0.5 <= beacon_height_m <= 6
-    level_m, level_sigma_m = (_LEVEL_M, _LEVEL_SIGMA_M) if floored else (beacon_height_m - 0.3, 1.0)
+    level_m, level_sigma_m = (ELBOW_M, _LEVEL_SIGMA_M) if floored else (beacon_height_m - 0.3, 1.0)
     set_level(bank, level_m, max(level_sigma_m, 0.5 * wary))
 
     range_m = np.linalg.norm(bank.mean[:, None, POSITION] - beacons_m, axis=2)
@@ -93,7 +93,7 @@ def scatter(start: Bank, count: int, power: np.ndarray, random: np.random.Genera
     return bank
 
 
-def set_level(bank: Bank, level_m: float = _LEVEL_M, sigma_m: float = _LEVEL_SIGMA_M) -> None:
+def set_level(bank: Bank, level_m: float = ELBOW_M, sigma_m: float = _LEVEL_SIGMA_M) -> None:
     """Puts each hypothesis's wrist at the height that this level implies."""
     bank["level"][:] = level_m
     bank.mean[:, HEIGHT] = level_m + constraints.REACH_M * bank.attitude[:, 2, 0]

@@ -65,7 +65,7 @@ def smooth(features: Features, site: Site, progress: Progress = silent) -> Track
     reasons.explain(track, [why_not.get(number, reasons.SEARCHING) for number in missing.tolist()])
     # In one place, a beacon behind the body never comes into view to be judged.
     if not (stays.is_one(track) or found.is_suspect):
-        if suspicion := reasons.disagreeing(found.site, *found.tally):
+        if suspicion := reasons.disagreeing(found.site, found.tally):
             warn(suspicion)
     return track
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from host_tools.features import BASEBAND_RATE_HZ, Carrier, Features, Phase
+from host_tools.features import BASEBAND_RATE_HZ, Baseband, Carrier, Features, Phase
 from host_tools.site import sound_speed_m_s
 from host_tools.solving.tracker import motion, peaks
 from host_tools.solving.tracker.grid import NODE_S, SAMPLES, TAPER, WINDOW_S
@@ -153,15 +153,18 @@ def _first_in(events_s: np.ndarray, early_s: np.ndarray) -> np.ndarray:
     return np.where((found_s >= early_s) & (found_s < early_s + WINDOW_S), found_s, np.nan)
 
 
+def baseband_at(baseband: Baseband, times_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The sample at each time, 0 where there is none; and where there is one."""
+    if not len(baseband):
+        return np.zeros(times_s.shape, np.complex64), np.zeros(times_s.shape, bool)
+    half_step_s = 0.5 / BASEBAND_RATE_HZ
+    nearest = np.searchsorted(baseband.t_s, times_s - half_step_s).clip(max=len(baseband) - 1)
+    present = abs(baseband.t_s[nearest] - times_s) <= half_step_s
+    return baseband.iq[nearest] * present, present
+
+
 def _sound(carrier: Carrier, times_s: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    iq = np.zeros(times_s.shape, np.complex64)
-    present = np.zeros(times_s.shape, bool)
-    baseband = carrier.baseband
-    if len(baseband):
-        half_step_s = 0.5 / BASEBAND_RATE_HZ
-        nearest = np.searchsorted(baseband.t_s, times_s - half_step_s).clip(max=len(baseband) - 1)
-        present = abs(baseband.t_s[nearest] - times_s) <= half_step_s
-        iq = baseband.iq[nearest] * present
+    iq, present = baseband_at(carrier.baseband, times_s)
     from_pll = present @ TAPER < _LEAST_COVERAGE * TAPER.sum()
     if from_pll.any():
         phase = carrier.phase.between(times_s.min() - WINDOW_S, times_s.max() + WINDOW_S)

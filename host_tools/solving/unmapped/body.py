@@ -6,8 +6,6 @@ from host_tools.solving.tracker import constraints
 from host_tools.solving.tracker.state import VELOCITY, Bank
 from host_tools.solving.tracker.windows import Window
 
-_SWAY_M_S = 0.008
-
 
 def constrain(bank: Bank, window: Window) -> Bank:
     height = constraints.height(bank, window)
@@ -15,4 +13,4 @@ def constrain(bank: Bank, window: Window) -> Bank:
     if not window.at_rest:
         return bank
     rows = np.broadcast_to(np.eye(bank.model.size)[VELOCITY], (len(bank), 3, bank.model.size))
-    return constraints.observe(bank, rows, -bank.mean[:, VELOCITY], _SWAY_M_S)
+    return constraints.observe(bank, rows, -bank.mean[:, VELOCITY], constraints.SWAY_M_S)

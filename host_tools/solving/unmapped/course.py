@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from host_tools.features import BASEBAND_RATE_HZ, Baseband
+from host_tools.features import Baseband
 from host_tools.solving.tracker.grid import NODE_S, SAMPLES
 from host_tools.solving.tracker.inertial import GRAVITY_M_S2
 from host_tools.solving.tracker.state import POSITION, VELOCITY, Bank
-from host_tools.solving.tracker.windows import Window
+from host_tools.solving.tracker.windows import Window, baseband_at
 
 
 @dataclass(frozen=True)
@@ -33,11 +33,7 @@ class Course:
 
     def sound(self, baseband: Baseband) -> np.ndarray:
         """The baseband at `t_s`; 0 where there is none."""
-        t_s, half_step_s = self.t_s, 0.5 / BASEBAND_RATE_HZ
-        if not len(baseband):
-            return np.zeros(len(t_s), complex)
-        nearest = np.searchsorted(baseband.t_s, t_s - half_step_s).clip(max=len(baseband) - 1)
-        return baseband.iq[nearest] * (abs(baseband.t_s[nearest] - t_s) <= half_step_s)
+        return baseband_at(baseband, self.t_s)[0]
 
     def microphone_m(self) -> np.ndarray:
         """(samples, 3)."""
