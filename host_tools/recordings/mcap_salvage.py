@@ -70,6 +70,10 @@ class Salvage:
             if opcode == Opcode.FOOTER:
                 self.closed_properly = file.read(len(MAGIC)) == MAGIC
                 break
+            # Between chunks no checksum vouches for a message: it is an index with a damaged opcode.
+            if opcode == Opcode.MESSAGE and self._unpacked_bytes:
+                self.damaged = True
+                continue
             try:
                 yield from self._open_chunk(body) if opcode == Opcode.CHUNK else self._parse(opcode, body)
             except _PARSE_ERRORS:

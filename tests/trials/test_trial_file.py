@@ -141,6 +141,19 @@ def test_no_changed_byte_crashes_the_reader_or_changes_what_it_returns(stored, t
             assert trial.wrists["left"].packets == PACKETS or not trial.whole, at
 
 
+def test_a_record_that_damage_gives_another_kind_adds_no_packet(stored, tmp_path):
+    data, _ = stored
+    path, at = tmp_path / "a.mcap", len(mcap_salvage.MAGIC)
+    while at < len(data) - len(mcap_salvage.MAGIC):
+        for opcode in range(16):
+            path.write_bytes(data[:at] + bytes([opcode]) + data[at + 1 :])
+            with suppress(TonetrailError):
+                trial = read_trial(path, quiet=True)
+                assert list(trial.wrists) == ["left"] and set(trial.wrists["left"].packets) <= set(PACKETS)
+                assert trial.wrists["left"].packets == PACKETS or not trial.whole, (at, opcode)
+        at += 9 + struct.unpack_from("<Q", data, at + 1)[0]
+
+
 ANY_JSON = st.recursive(
     st.none() | st.booleans() | st.floats() | st.integers() | st.text() | st.just("\ud800"),
     lambda inner: (
